@@ -1,0 +1,1 @@
+"""The code that runs inside PostgreSQL. It needs only numpy and cryptography."""

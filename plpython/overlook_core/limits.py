@@ -1,0 +1,31 @@
+"""Every stated limit. Each is checked from the policy and the query alone, never from the rows."""
+
+from decimal import Decimal
+
+MIN_EPSILON = Decimal("0.0001")
+MAX_EPSILON = Decimal(1_000_000)
+WEAK_EPSILON = 10
+
+POLICY_BYTES = 1_000_000
+COLUMNS = 200
+SYNOPSES = 500
+SYNOPSIS_COLUMNS = 3
+NUMBER_DIGITS = 300
+LISTED_CELLS = 10_000  # entries of "values" or "boundaries"
+CALENDAR_CELLS = 50_000  # steps of uneven length: months, years, or days in a zone other than UTC
+COLUMN_CELLS = 2**48
+SYNOPSIS_CELLS = 2**56  # keeps cell and node numbers inside 63 bits
+BRANCHING = 2**16
+MAX_ROWS = 1_000_000
+NOISE_SCALE = 2**32  # keeps sums of noise inside 63 bits
+NAME_BYTES = 63
+
+BUCKETS = 10_000
+HEATMAP_BUCKETS = 100_000
+FILTER_VALUES = 10_000
+FRACTIONS = 100
+VIEW_CELLS = 1_000_000  # not counting missing cells
+QUERY_NODES = 2**26
+ARGUMENT_BYTES = 20_000_000
+MIN_CONFIDENCE = 0.5
+MAX_CONFIDENCE = 0.9999

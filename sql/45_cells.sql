@@ -1,0 +1,38 @@
+-- Cell by cell: what the noisy views and rewritten SQL are built on.
+
+CREATE OR REPLACE FUNCTION overlook.column_cells(release text, column_name text)
+RETURNS TABLE (cell bigint, label text, low text, high text, includes_high boolean)
+LANGUAGE sql STABLE @wrapper_settings@ AS $$
+    SELECT * FROM json_to_recordset(overlook._ask('column_cells', release, jsonb_build_object('column', column_name)))
+        AS cells(cell bigint, label text, low text, high text, includes_high boolean)
+$$;
+COMMENT ON FUNCTION overlook.column_cells(text, text) IS
+    'The bounds of a column''s cells, numbered from 0, without the missing cell. Reads no count.';
+
+CREATE OR REPLACE FUNCTION overlook.cells(release text, columns text[])
+RETURNS TABLE (cell bigint, x text, y text, z text, count bigint)
+LANGUAGE sql STABLE ROWS 10000 @wrapper_settings@ SET jit = off AS $$
+    WITH reply AS MATERIALIZED (
+        SELECT * FROM json_to_record(overlook._ask('cells', release, jsonb_build_object('columns', columns)))
+            AS reply(x text[], y text[], z text[], counts bigint[])
+    )
+    SELECT counts.place - 1, x.low, y.low, z.low, counts.count
+    FROM unnest((SELECT counts FROM reply)) WITH ORDINALITY AS counts(count, place)
+    JOIN unnest((SELECT x FROM reply)) WITH ORDINALITY AS x(low, place)
+      ON x.place = (counts.place - 1) / (SELECT cardinality(y) * cardinality(z) FROM reply) + 1
+    JOIN unnest((SELECT y FROM reply)) WITH ORDINALITY AS y(low, place)
+      ON y.place = (counts.place - 1) / (SELECT cardinality(z) FROM reply) % (SELECT cardinality(y) FROM reply) + 1
+    JOIN unnest((SELECT z FROM reply)) WITH ORDINALITY AS z(low, place)
+      ON z.place = (counts.place - 1) % (SELECT cardinality(z) FROM reply) + 1
+$$;
+COMMENT ON FUNCTION overlook.cells(text, text[]) IS
+    'The noisy count of each combination of the cells of up to three columns. x, y and z are the lower bounds, NULL for missing.';
+
+CREATE OR REPLACE FUNCTION overlook.margin(
+    release text, columns text[], cells bigint[], confidence double precision DEFAULT 0.99)
+RETURNS bigint LANGUAGE sql STABLE @wrapper_settings@ AS $$
+    SELECT overlook._ask('margin', release,
+        jsonb_build_object('columns', columns, 'cells', cells::text, 'confidence', confidence))::text::bigint
+$$;
+COMMENT ON FUNCTION overlook.margin(text, text[], bigint[], double precision) IS
+    'Half the width of the interval for the sum of any rows of overlook.cells, given by their cell numbers. NULL or no cells give 0.';

@@ -1,0 +1,63 @@
+-- The curator's functions. They read the source with the caller's own rights.
+
+CREATE OR REPLACE FUNCTION overlook.publish(release text, source regclass, policy jsonb)
+RETURNS text LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
+    SELECT overlook._unwrap(overlook._curate('publish',
+        jsonb_build_object('release', release, 'source', source::oid, 'policy', policy))) #>> '{}'
+$$;
+COMMENT ON FUNCTION overlook.publish(text, regclass, jsonb) IS
+    'Publishes a source under a policy, with a fresh key, and spends the policy''s epsilon for good. Returns the release''s name.';
+
+CREATE OR REPLACE FUNCTION overlook.set_budget(source regclass, epsilon numeric)
+RETURNS numeric LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
+    SELECT (overlook._unwrap(overlook._curate('set_budget',
+        jsonb_build_object('source', source::oid, 'epsilon', epsilon))) #>> '{}')::numeric
+$$;
+COMMENT ON FUNCTION overlook.set_budget(regclass, numeric) IS
+    'Sets the total epsilon that all releases of a source may spend. Returns the new budget.';
+
+CREATE OR REPLACE FUNCTION overlook.retract(release text)
+RETURNS text LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
+    SELECT overlook._unwrap(overlook._curate('retract', jsonb_build_object('release', release))) #>> '{}'
+$$;
+COMMENT ON FUNCTION overlook.retract(text) IS
+    'Destroys a release''s key, counts and views. Refunds nothing. Returns the release''s name.';
+
+CREATE OR REPLACE FUNCTION overlook.check_policy(source regclass, policy jsonb)
+RETURNS jsonb LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
+    SELECT overlook._unwrap(overlook._curate('check_policy',
+        jsonb_build_object('source', source::oid, 'policy', policy)))::jsonb
+$$;
+COMMENT ON FUNCTION overlook.check_policy(regclass, jsonb) IS
+    'Validates a policy against a source''s columns, and reports the split of epsilon and the intervals to expect. Reads no row.';
+
+CREATE OR REPLACE FUNCTION overlook.preview(
+    source regclass, policy jsonb, x_column text, y_column text DEFAULT NULL,
+    x_buckets integer DEFAULT NULL, y_buckets integer DEFAULT NULL,
+    filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99, rescan boolean DEFAULT true)
+RETURNS SETOF overlook.preview_row LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
+    SELECT * FROM json_populate_recordset(NULL::overlook.preview_row, overlook._unwrap(overlook._curate('preview',
+        jsonb_build_object('source', source::oid, 'policy', policy, 'x_column', x_column, 'y_column', y_column,
+                           'x_buckets', x_buckets, 'y_buckets', y_buckets, 'filter', filter,
+                           'confidence', confidence, 'rescan', rescan))))
+$$;
+COMMENT ON FUNCTION overlook.preview(regclass, jsonb, text, text, integer, integer, jsonb, double precision, boolean) IS
+    'True against noisy counts under a throwaway key. Spends nothing. With rescan => false it reuses this connection''s last scan of the same cells.';
+
+CREATE OR REPLACE FUNCTION overlook.preview_rows(source regclass, policy jsonb, rescan boolean DEFAULT true)
+RETURNS jsonb LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
+    SELECT overlook._unwrap(overlook._curate('preview_rows',
+        jsonb_build_object('source', source::oid, 'policy', policy, 'rescan', rescan)))::jsonb
+$$;
+COMMENT ON FUNCTION overlook.preview_rows(regclass, jsonb, boolean) IS
+    'True counts: {"rows", "without_person", "over_cap", "columns": {name: {"null", "outside"}}}. Spends nothing.';
+
+CREATE OR REPLACE FUNCTION overlook._quantized_rows(release text)
+RETURNS SETOF record LANGUAGE plpgsql VOLATILE @scan_settings@ AS $$
+BEGIN
+    RETURN QUERY EXECUTE
+        overlook._unwrap(overlook._curate('quantized_query', jsonb_build_object('release', release))) #>> '{}';
+END
+$$;
+COMMENT ON FUNCTION overlook._quantized_rows(text) IS
+    'Internal. Feeds a view in overlook_quantized with the caller''s rights, and without a dependency on the source.';
