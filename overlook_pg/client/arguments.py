@@ -1,0 +1,135 @@
+"""Python values as SQL literals, so that every statement can be pasted into psql as it is."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from datetime import date, time
+from decimal import Decimal
+from enum import Enum
+from numbers import Integral, Real
+from typing import TypeVar
+
+from psycopg import sql
+
+from overlook_pg.errors import InvalidArgument
+
+T = TypeVar("T")
+Value = str | int | float | Decimal | date | time
+Filter = Mapping[str, object] | str
+
+_FILTER_DEPTH = 3  # column, comparison, list
+_FILTER_HINT = 'Write a filter as {"origin": ["JFK", "LGA"], "dep_delay": {">=": 15}}. None means missing.'
+
+
+def check_text(text: object, what: str) -> str:
+    """Refuses what PostgreSQL's text cannot hold, which a C library would cut short without a word."""
+    if not isinstance(text, str):
+        raise InvalidArgument(f"{what} must be text, not {type(text).__name__}", "Pass a str.")
+    try:
+        if b"\0" not in text.encode():
+            return text
+    except UnicodeEncodeError:
+        pass
+    raise InvalidArgument(
+        f"{what} holds a character that PostgreSQL cannot store", "Remove NUL bytes and broken UTF-8."
+    )
+
+
+def name(text: str, what: str) -> sql.Composable:
+    return sql.Literal(check_text(text, what))
+
+
+def whole_number(value: int | None, what: str) -> sql.Composable | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Integral) or abs(int(value)) >= 2**31:
+        raise InvalidArgument(f"{what} must be a whole number of ordinary size", f"Try {what}=20.")
+    return sql.Literal(int(value))
+
+
+def fraction(value: float, what: str) -> sql.Composable:
+    number = _plain(value)
+    if not isinstance(number, Decimal):
+        raise InvalidArgument(f"{what} must be a number between 0 and 1", "Write 95% as 0.95.")
+    return sql.Literal(number)
+
+
+def alike(values: Iterable[Value | None]) -> list[sql.Composable]:
+    """Literals of one type: numbers if all of them are, else text for the server to read."""
+    plain = [_plain(value) for value in values]
+    if all(value is None or isinstance(value, Decimal) for value in plain):
+        return [sql.Literal(value) for value in plain]
+    return [
+        sql.Literal(value if value is None or isinstance(value, str) else str(value).lower())
+        for value in plain
+    ]
+
+
+def listed(values: Iterable[T], what: str) -> list[T]:
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise InvalidArgument(f"{what} must be a list", f"Put the {what} in square brackets.")
+    if not (items := list(values)):
+        raise InvalidArgument(f"{what} is empty", f"List some {what}, or leave the argument out.")
+    return items
+
+
+def array(items: Iterable[sql.Composable]) -> sql.Composable:
+    return sql.SQL("ARRAY[{}]").format(sql.SQL(", ").join(items))
+
+
+def edges(values: Iterable[Value] | None, what: str) -> sql.Composable | None:
+    return None if values is None else array(alike(listed(values, what)))
+
+
+def filter_json(filter: Filter | None) -> sql.Composable | None:
+    if isinstance(filter, str):
+        return name(filter, "the filter")
+    if filter is not None and not isinstance(filter, Mapping):
+        raise InvalidArgument("the filter must be a dict", _FILTER_HINT)
+    return sql.Literal(_json(filter, _FILTER_DEPTH)) if filter else None
+
+
+def _json(value: object, depth: int) -> str:
+    """As json.dumps, but decimals stay exact, and dates, sets and numpy's values are understood."""
+    if isinstance(value, str | bytes) or not isinstance(value, Iterable):
+        plain = _plain(value)
+        return str(plain) if isinstance(plain, Decimal) else json.dumps(plain, ensure_ascii=False)
+    if depth == 0:
+        raise InvalidArgument("the filter is nested too deeply", _FILTER_HINT)
+    if isinstance(value, Mapping):
+        pairs = (
+            f"{_json(check_text(key, 'a key of the filter'), 0)}: {_json(item, depth - 1)}"
+            for key, item in value.items()
+        )
+        return "{" + ", ".join(pairs) + "}"
+    return "[" + ", ".join(_json(item, depth - 1) for item in value) + "]"
+
+
+def _plain(value: object) -> str | Decimal | bool | None:
+    match value:
+        case None | bool():
+            return value
+        case Enum():
+            return _plain(value.value)
+        case str():
+            return check_text(str(value), "a value")
+        case Integral():
+            return Decimal(int(value))
+        case Decimal() if value.is_finite():
+            return value
+        case Real() if math.isfinite(value):
+            # str gives a float's shortest form, so 0.3 means the cell that starts at 0.3.
+            return Decimal(str(value if hasattr(value, "dtype") else float(value)))
+        case Decimal() | Real():
+            raise InvalidArgument(f"{value} lies in no cell", "Use None for missing, or for an open end.")
+        case date() | time():
+            return value.isoformat()
+    if kind := getattr(getattr(value, "dtype", None), "kind", None):  # numpy, without importing it
+        if kind == "b":
+            return bool(value)
+        if kind == "M":
+            return str(value)
+    raise InvalidArgument(
+        f"a value of type {type(value).__name__} cannot be compared with a column",
+        "Use a number, text, a boolean, a date or a time.",
+    )

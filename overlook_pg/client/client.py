@@ -1,0 +1,225 @@
+"""One method for each of the analyst's SQL functions."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from threading import Lock
+from typing import Any, Self
+
+from psycopg.errors import Diagnostic
+from psycopg.sql import SQL, Composable, Identifier
+
+from overlook_core.errors import shown, suggestion
+from overlook_pg.client import arguments
+from overlook_pg.client.arguments import Filter, Value
+from overlook_pg.client.results import Estimate, Plot, Result
+from overlook_pg.database import Connection, open_connection, require_installation
+from overlook_pg.errors import InvalidArgument, UnknownRelease, translated
+
+_Answer = tuple[tuple[str, ...], list[tuple[Any, ...]], str, tuple[str, ...]]
+
+CONFIDENCE = 0.99
+
+
+class Client:
+    """Asks questions of published releases. No call spends any epsilon."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._turn = Lock()  # keeps each thread's notices with its own answer
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def releases(self) -> Result:
+        """The releases in this database."""
+        self._schema  # noqa: B018 (refuses a database without overlook-pg)
+        statement = SQL(
+            "SELECT release, source, epsilon, storage, privacy_unit, max_rows, published_at, published_by"
+            " FROM overlook.releases ORDER BY release"
+        )
+        return Result(*self._run(statement))
+
+    def columns(self, release: str) -> Result:
+        """A release's columns, with their types and cells."""
+        statement = SQL(
+            "SELECT column_name, type, kind, cells, low, high, step, timezone, spec"
+            " FROM overlook.columns WHERE release = {} ORDER BY position"
+        )
+        return self._describe(statement, release)
+
+    def synopses(self, release: str) -> Result:
+        """The sets of columns that can be asked about together, and the distinct counts."""
+        statement = SQL(
+            "SELECT synopsis, kind, columns, epsilon, cells, cell_margin, range_margin, view_name"
+            " FROM overlook.synopses WHERE release = {} ORDER BY kind, synopsis"
+        )
+        return self._describe(statement, release)
+
+    def histogram(
+        self,
+        release: str,
+        column: str,
+        buckets: int | None = None,
+        *,
+        low: Value | None = None,
+        high: Value | None = None,
+        edges: Iterable[Value] | None = None,
+        filter: Filter | None = None,
+        confidence: float = CONFIDENCE,
+    ) -> Result:
+        """Noisy counts in equal buckets over [low, high), or between the given edges."""
+        leading = [arguments.name(column, "column")]
+        if (edge_array := arguments.edges(edges, "edges")) is not None:
+            if not (buckets is None and low is None and high is None):
+                raise InvalidArgument(
+                    "edges cannot be combined with buckets, low or high", "The edges alone fix the buckets."
+                )
+            leading.append(edge_array)
+        elif low is not None or high is not None:
+            leading += arguments.alike([low, high])
+        count = arguments.whole_number(buckets, "buckets")
+        return Plot(*self._call("histogram", release, leading, filter, confidence, buckets=count), (column,))
+
+    def heatmap(
+        self,
+        release: str,
+        x: str,
+        y: str,
+        *,
+        x_buckets: int | None = None,
+        y_buckets: int | None = None,
+        x_edges: Iterable[Value] | None = None,
+        y_edges: Iterable[Value] | None = None,
+        filter: Filter | None = None,
+        confidence: float = CONFIDENCE,
+    ) -> Result:
+        """Noisy counts over two columns that were published together."""
+        answer = self._call(
+            "heatmap",
+            release,
+            [arguments.name(x, "x"), arguments.name(y, "y")],
+            filter,
+            confidence,
+            x_buckets=arguments.whole_number(x_buckets, "x_buckets"),
+            y_buckets=arguments.whole_number(y_buckets, "y_buckets"),
+            x_edges=arguments.edges(x_edges, "x_edges"),
+            y_edges=arguments.edges(y_edges, "y_edges"),
+        )
+        return Plot(*answer, (x, y))
+
+    def count(
+        self, release: str, *, filter: Filter | None = None, confidence: float = CONFIDENCE
+    ) -> Estimate[int]:
+        """The noisy number of rows that match the filter."""
+        return Estimate(*self._call("count", release, [], filter, confidence))
+
+    def null_count(
+        self, release: str, column: str, *, filter: Filter | None = None, confidence: float = CONFIDENCE
+    ) -> Estimate[int]:
+        """The noisy number of rows in a column's missing cell: NULL, or outside its cells."""
+        return self._estimate("null_count", release, column, filter, confidence)
+
+    def distinct_count(self, release: str, column: str, *, confidence: float = CONFIDENCE) -> Estimate[int]:
+        """The noisy number of distinct raw values of a column that the policy lists under `distinct`."""
+        return self._estimate("distinct_count", release, column, None, confidence)
+
+    def mean(
+        self, release: str, column: str, *, filter: Filter | None = None, confidence: float = CONFIDENCE
+    ) -> Estimate[float]:
+        """The mean of the rows inside a numeric column's cells."""
+        return self._estimate("mean", release, column, filter, confidence)
+
+    def sum(
+        self, release: str, column: str, *, filter: Filter | None = None, confidence: float = CONFIDENCE
+    ) -> Estimate[float]:
+        """The sum of the rows inside a numeric column's cells."""
+        return self._estimate("sum", release, column, filter, confidence)
+
+    def quantiles(
+        self,
+        release: str,
+        column: str,
+        fractions: Iterable[float] = (0.25, 0.5, 0.75),
+        *,
+        filter: Filter | None = None,
+        confidence: float = CONFIDENCE,
+    ) -> Result:
+        """Quantiles of the rows inside a column's cells, as text that casts to the column's type."""
+        wanted = [arguments.fraction(each, "a fraction") for each in arguments.listed(fractions, "fractions")]
+        leading = [arguments.name(column, "column"), arguments.array(wanted)]
+        return Result(*self._call("quantiles", release, leading, filter, confidence))
+
+    @cached_property
+    def _schema(self) -> str:
+        with translated():
+            return require_installation(self._connection).api_schema
+
+    def _describe(self, statement: SQL, release: str) -> Result:
+        self._schema  # noqa: B018 (refuses a database without overlook-pg)
+        result = Result(*self._run(statement.format(arguments.name(release, "release"))))
+        if not result.rows:
+            known = [row[0] for row in self.releases()]
+            raise UnknownRelease(
+                f"there is no release {shown(release)}", suggestion(release, known, "releases")
+            )
+        return result
+
+    def _estimate(
+        self, function: str, release: str, column: str, filter: Filter | None, confidence: float
+    ) -> Estimate[Any]:
+        return Estimate(
+            *self._call(function, release, [arguments.name(column, "column")], filter, confidence)
+        )
+
+    def _call(
+        self,
+        function: str,
+        release: str,
+        leading: list[Composable],
+        filter: Filter | None,
+        confidence: float,
+        **named: Composable | None,
+    ) -> _Answer:
+        named["filter"] = arguments.filter_json(filter)
+        if confidence != CONFIDENCE:
+            named["confidence"] = arguments.fraction(confidence, "confidence")
+        given = [arguments.name(release, "release"), *leading]
+        given += [
+            SQL("{} => {}").format(SQL(key), value) for key, value in named.items() if value is not None
+        ]
+        target = Identifier(self._schema, f"private_{function}")
+        return self._run(SQL("SELECT * FROM {}({})").format(target, SQL(", ").join(given)))
+
+    def _run(self, statement: Composable) -> _Answer:
+        notices: list[str] = []
+
+        def keep(notice: Diagnostic) -> None:
+            notices.append(". ".join(filter(None, [notice.message_primary, notice.message_hint])))
+
+        with self._turn, translated():
+            text = statement.as_string(self._connection)
+            self._connection.add_notice_handler(keep)
+            try:
+                cursor = self._connection.execute(text, prepare=False)
+            finally:
+                self._connection.remove_notice_handler(keep)
+            columns = tuple(column.name for column in cursor.description or ())
+            return columns, cursor.fetchall(), text, tuple(dict.fromkeys(notices))
+
+
+def connect(dsn: str | None = None) -> Client:
+    """Connects as psql does: by the DSN, the PG* variables or a service file."""
+    connection = open_connection(dsn)
+    try:
+        with translated():
+            require_installation(connection)
+    except BaseException:
+        connection.close()
+        raise
+    return Client(connection)

@@ -1,0 +1,120 @@
+"""What the client returns: rows that convert to pandas and CSV, and draw themselves in notebooks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
+
+from overlook_pg.client.csv_text import csv_text, plain_text
+
+if TYPE_CHECKING:
+    import pandas
+
+Number = TypeVar("Number")
+
+_ROWS_SHOWN = 60
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """An answer. `sql` gives the same rows in psql, and `notices` say how to read them."""
+
+    columns: tuple[str, ...]
+    rows: list[tuple[Any, ...]]
+    sql: str
+    notices: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+        return iter(self.rows)
+
+    def to_dicts(self) -> list[dict[str, Any]]:
+        """One dict for each row. A repeated column name gets a number: count, count_2."""
+        keys = _distinct(self.columns)
+        return [dict(zip(keys, row, strict=True)) for row in self.rows]
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Decimals become floats, as in pandas.read_sql. A repeated column name gets a number."""
+        import pandas
+
+        return pandas.DataFrame.from_records(self.rows, columns=_distinct(self.columns), coerce_float=True)
+
+    def to_csv(self) -> str:
+        """CSV with a header. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+        return csv_text(self.columns, self.rows)
+
+    def __repr__(self) -> str:
+        table = [[_printable(text) for text in line] for line in self._shown()]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ["  ".join(map(str.rjust, line, widths)) for line in table]
+        return "\n".join([*lines, *map(_printable, self._footnotes())])
+
+    def _repr_html_(self) -> str:
+        header, *body = self._shown()
+        rows = "".join(f"<tr>{_tagged('td', line)}</tr>" for line in body)
+        table = f"<table><thead><tr>{_tagged('th', header)}</tr></thead><tbody>{rows}</tbody></table>"
+        return table + _tagged("p", self._footnotes())
+
+    def _shown(self) -> list[list[str]]:
+        return [
+            list(self.columns),
+            *([plain_text(value) for value in row] for row in self.rows[:_ROWS_SHOWN]),
+        ]
+
+    def _footnotes(self) -> list[str]:
+        more = [f"... {len(self):,} rows in all"] if len(self) > _ROWS_SHOWN else []
+        return [*more, *(f"Note: {notice}" for notice in self.notices)]
+
+
+class Estimate(Result, Generic[Number]):
+    """One number and its interval."""
+
+    @property
+    def value(self) -> Number:
+        return cast(Number, self.rows[0][0])
+
+    @property
+    def ci_low(self) -> Number:
+        return cast(Number, self.rows[0][1])
+
+    @property
+    def ci_high(self) -> Number:
+        return cast(Number, self.rows[0][2])
+
+
+@dataclass(frozen=True, repr=False)
+class Plot(Result):
+    """A histogram of one column, or a heat map of two."""
+
+    _axes: tuple[str, ...]
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
+        from overlook_pg import charts
+
+        if not self.rows:
+            return {}  # the table, with the notice that says why it is empty
+        if len(self._axes) == 1:
+            return charts.mimebundle(charts.histogram_spec(self.to_dicts(), self._axes[0]))
+        return charts.mimebundle(charts.heatmap_spec(self.to_dicts(), self._axes[0], self._axes[1]))
+
+
+def _distinct(names: tuple[str, ...]) -> list[str]:
+    chosen: list[str] = []
+    for name in names:
+        candidate, number = name, 1
+        while candidate in chosen or (number > 1 and candidate in names):
+            number += 1
+            candidate = f"{name}_{number}"
+        chosen.append(candidate)
+    return chosen
+
+
+def _printable(text: str) -> str:
+    """A label must not be able to move the terminal's cursor."""
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
+def _tagged(tag: str, texts: list[str]) -> str:
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
