@@ -1,0 +1,73 @@
+"""Servers and databases for every test. The helpers behind them are in tests/support."""
+
+import os
+from contextlib import ExitStack
+
+import pytest
+
+from overlook_pg.sandbox.flights import demo_policy, load_flights
+from tests.support.clusters import local_cluster
+from tests.support.databases import Server
+
+
+def pytest_configure():
+    # Nothing in the developer's shell may steer a test to a real server.
+    for name in [name for name in os.environ if name.startswith("PG")]:
+        del os.environ[name]
+
+
+@pytest.fixture(scope="session")
+def server():
+    with local_cluster() as cluster:
+        yield Server(cluster.dsn())
+
+
+@pytest.fixture(scope="session")
+def installed_template(server):
+    database = server.create_database("installed").install()
+    database.close()
+    return database.name
+
+
+@pytest.fixture(scope="session")
+def flights_template(server, installed_template):
+    database = server.create_database("with_flights", installed_template)
+    load_flights(database.curator)
+    database.publish("flights", "public.flights", demo_policy())
+    database.close()
+    return database.name
+
+
+@pytest.fixture
+def db(server, installed_template):
+    """A fresh database with overlook-pg installed."""
+    with server.create_database(template=installed_template) as database:
+        yield database
+
+
+@pytest.fixture(scope="module")
+def module_db(server, installed_template):
+    with server.create_database(template=installed_template) as database:
+        yield database
+
+
+@pytest.fixture
+def bare_db(server):
+    """A fresh database with nothing installed. `bare_db.install()` makes it like `db`."""
+    server.create_login("outsider")
+    with server.create_database() as database:
+        yield database
+
+
+@pytest.fixture(scope="session")
+def flights_db(server, flights_template):
+    """The real flights, published with the demo's policy as the release `flights`. Only read it."""
+    with server.create_database(template=flights_template) as database:
+        yield database
+
+
+@pytest.fixture
+def new_cluster():
+    """Starts local clusters: `new_cluster(settings={...})`, `new_cluster(standby_of=primary)`."""
+    with ExitStack() as stack:
+        yield lambda settings=None, standby_of=None: stack.enter_context(local_cluster(settings, standby_of))
