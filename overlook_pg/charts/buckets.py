@@ -1,0 +1,95 @@
+"""The buckets along one axis of a result, and how to name them."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from overlook_pg.charts.theme import Row
+
+_MOMENT = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
+_CLOCK = re.compile(r"\d\d:\d\d:00")
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+
+
+class Bucket(NamedTuple):
+    label: str
+    low: str
+    high: str | None
+
+    @property
+    def is_category(self) -> bool:
+        return self.low == self.high and self.label != f"[{self.low}, {self.high}]"
+
+    @property
+    def ends_column(self) -> bool:
+        """Whether `high` is open or inclusive, and so cannot serve as an exclusive bound."""
+        return self.high is None or self.label.endswith("]")
+
+
+def buckets_of(rows: Sequence[Row], prefix: str = "") -> dict[int, Bucket]:
+    """The distinct buckets in order, by their number. `prefix` is "x_" or "y_" for a heat map's rows."""
+    found = {
+        row[f"{prefix}bucket"]: (row[f"{prefix}label"], row[f"{prefix}low"], row[f"{prefix}high"])
+        for row in rows
+    }
+    return {key: Bucket(*found[key]) for key in sorted(found)}
+
+
+def edges_of(buckets: Sequence[Bucket]) -> list[str]:
+    last = buckets[-1].high if buckets else None
+    return [bucket.low for bucket in buckets] + ([] if last is None else [last])
+
+
+def names_of(buckets: Sequence[Bucket]) -> list[str]:
+    """Each bucket as a reader would say it: the label, with its times cut short."""
+    edges = edges_of(buckets)
+    if any(bucket.is_category for bucket in buckets) or not _moments(edges):
+        return [bucket.label for bucket in buckets]
+    short = [*short_edges(edges, with_year=True), "\N{HORIZONTAL ELLIPSIS}"]
+    return [
+        f"[{short[at]} \N{EN DASH} {short[at + 1]}{bucket.label[-1]}" for at, bucket in enumerate(buckets)
+    ]
+
+
+def short_edges(edges: Sequence[str], with_year: bool = False) -> list[str]:
+    """Edges without the parts of a date or time that none of them needs."""
+    if all(_CLOCK.fullmatch(edge) for edge in edges):
+        return [edge[:5] for edge in edges]
+    moments = _moments(edges)
+    if not moments:
+        return list(edges)
+    if any(moment.second or moment.microsecond for moment in moments):
+        clock = " %H:%M:%S"
+    else:
+        clock = " %H:%M" if any(moment.hour or moment.minute for moment in moments) else ""
+    if not clock and all(moment.day == 1 for moment in moments):
+        yearly = all(moment.month == 1 for moment in moments)
+        return [str(moment.year) if yearly else f"{moment:%b} {moment.year}" for moment in moments]
+    texts = []
+    for at, moment in enumerate(moments):
+        year = f", {moment.year}" if with_year or at == 0 or moment.year != moments[at - 1].year else ""
+        texts.append(f"{moment:%b} {moment.day}{year}{moment.strftime(clock)}")
+    return texts
+
+
+def roundest_places(edges: Sequence[str], stride: int) -> range:
+    """Every `stride`-th edge, starting where the numbers come out roundest."""
+    choices = [range(start, len(edges), stride) for start in range(min(stride, len(edges)))] or [range(0)]
+    if not all(_NUMBER.fullmatch(edge) for edge in edges):
+        return choices[0]
+    return max(choices, key=lambda places: sum(_roundness(edges[at]) for at in places) / max(len(places), 1))
+
+
+def _roundness(edge: str) -> float:
+    value = Decimal(edge).normalize()
+    _, digits, exponent = value.as_tuple()
+    return 30 if not value else int(exponent) + (0.5 if digits[-1] == 5 else 0)
+
+
+def _moments(edges: Sequence[str]) -> list[datetime]:
+    try:
+        return [datetime.fromisoformat(edge) for edge in edges] if all(map(_MOMENT.fullmatch, edges)) else []
+    except ValueError:
+        return []

@@ -1,0 +1,146 @@
+"""Heat maps, alone or as a trellis, under a legend that can mark an interval."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+from overlook_pg.charts import theme
+from overlook_pg.charts.axes import bucket_axis, count_axis
+from overlook_pg.charts.buckets import buckets_of, names_of
+from overlook_pg.charts.panels import faceted, grid_for
+from overlook_pg.charts.theme import Row, Spec, number
+
+Doubt = Literal["hide", "whiten"]
+LEGEND_STRIPS = 60
+
+# `signal` is a count in multiples of its interval's half-width. The params: `multiple` is the least signal
+# to trust, `highlight` a range of counts to bring out, and `marked` an interval to show on the legend.
+_TRUST = {
+    "hide": "(datum.signal >= multiple ? 1 : 0)",
+    "whiten": "(multiple > 0 ? pow(clamp(datum.signal / (2 * multiple), 0, 1), 2) : 1)",
+}
+_FOCUS = "(!highlight || (max(datum.count, 0) >= highlight[0] && datum.count <= highlight[1]) ? 1 : 0.12)"
+
+
+def heatmap_spec(
+    rows: Sequence[Row],
+    x: str,
+    y: str,
+    *,
+    width: int = 640,
+    height: int = 360,
+    log: bool = False,
+    doubt: Doubt = "hide",
+    multiple: float = 1.0,
+    span: tuple[int, int] | None = None,
+    panels: Sequence[str] | None = None,
+) -> Spec:
+    """Rows of private_heatmap as coloured cells.
+
+    A count under `multiple` times its interval's half-width is hidden, or whitened by degrees.
+    `span` fixes the range of counts. With `panels`, each row's `panel` is an index into those headings.
+    """
+    columns, lines = buckets_of(rows, "x_"), buckets_of(rows, "y_")
+    height = min(height, 64 * max(len(lines), 1), 220 if panels and len(panels) > 1 else height)
+    y_axis = bucket_axis("y", list(lines.values()), height, y)
+    room = 16 * math.ceil((y_axis.room + 8) / 16)  # in steps, so that most zooms keep the layout
+    y_axis.guide["axis"] |= {"minExtent": room, "titlePadding": 6}
+    grid = grid_for(len(panels or [x]), width - room - 36)
+    x_axis = bucket_axis("x", list(columns.values()), grid.panel_width, x)
+    top = span[1] if span else max((row["count"] for row in rows), default=1)
+    legend_width = min(width - room - 48, 320)
+    legend_style = {"title": None, "domain": False, "grid": False, "labelFlush": True, "tickSize": 3}
+    legend_axis = count_axis("legend", 0, top, legend_width, log, legend_style)
+    colours = legend_axis.guide["scale"] | {"range": theme.HEAT, "interpolate": "lab", "clamp": True}
+    fill = number("count") | {"scale": colours, "legend": None}
+
+    cells: Spec = {
+        "name": "targets",
+        "width": grid.panel_width,
+        "height": height,
+        "view": {"stroke": theme.GRID},
+        "mark": {"type": "rect", "opacity": {"expr": f"{_TRUST[doubt]} * {_FOCUS}"}},
+        "encoding": {
+            "x": number("across") | x_axis.guide | {"scale": x_axis.guide["scale"] | {"round": True}},
+            "x2": {"field": "right"},
+            "y": number("up") | y_axis.guide | {"scale": y_axis.guide["scale"] | {"round": True}},
+            "y2": {"field": "top"},
+            "fill": fill,
+            "tooltip": theme.TOOLTIP,
+        },
+    }
+    plot = (faceted(cells, grid) if panels else cells) | {"data": {"name": "cells"}}
+    body = {"vconcat": [_legend(legend_axis.guide, fill, legend_width), plot], "spacing": 14}
+    params = x_axis.params | y_axis.params | legend_axis.params
+    params |= {"multiple": multiple, "highlight": None, "marked": None, "panel_names": list(panels or [])}
+    datasets = {"cells": _cells(rows), "strips": _strips(max(top, 1), log), "once": [{}]}
+    return theme.framed(body, f"Heat map of {x} and {y}", datasets, params)
+
+
+def _cells(rows: Sequence[Row]) -> list[Spec]:
+    columns, lines = (
+        dict(zip(buckets, enumerate(names_of(list(buckets.values()))), strict=True))
+        for buckets in (buckets_of(rows, "x_"), buckets_of(rows, "y_"))
+    )
+    cells = []
+    for row in rows:
+        (across, x_name), (up, y_name) = columns[row["x_bucket"]], lines[row["y_bucket"]]
+        margin = (row["ci_high"] - row["ci_low"]) / 2
+        cells.append(
+            {
+                "count": row["count"],
+                "ci_low": row["ci_low"],
+                "ci_high": row["ci_high"],
+                "signal": round(max(row["count"], 0) / max(margin, 0.01), 4),
+                "panel": row.get("panel", 0),
+                "across": across,
+                "right": across + 1,
+                "up": up,
+                "top": up + 1,
+                "place": f"{x_name} \N{MIDDLE DOT} {y_name}",
+                "interval": theme.interval_text(row),
+            }
+        )
+    return cells
+
+
+def _strips(top: int, log: bool) -> list[Spec]:
+    shares = [at / LEGEND_STRIPS for at in range(LEGEND_STRIPS)]
+    edges = [*(math.expm1(share * math.log1p(top)) if log else share * top for share in shares), top]
+    return [{"across": at, "count": edges[at], "upto": edges[at + 1]} for at in range(LEGEND_STRIPS)]
+
+
+def _legend(guide: Spec, fill: Spec, width: int) -> Spec:
+    scale = guide["scale"] | {"clamp": True, "round": True}
+    strips = {
+        "name": "strips",
+        "data": {"name": "strips"},
+        "mark": {
+            "type": "rect",
+            "opacity": {
+                "expr": "!highlight || (datum.count >= highlight[0] && datum.upto <= highlight[1]) ? 1 : 0.25"
+            },
+        },
+        "encoding": {"x": number("count") | guide | {"scale": scale}, "x2": {"field": "upto"}, "fill": fill},
+    }
+    marker = {
+        "name": "marker",
+        "data": {"name": "once"},
+        "mark": {
+            "type": "rect",
+            "filled": False,
+            "stroke": theme.ORANGE,
+            "strokeWidth": 2,
+            "cornerRadius": 2,
+            "y": -3,
+            "y2": 15,
+            "xOffset": -1,
+            "x2Offset": 1,
+            "opacity": {"expr": "marked ? 1 : 0"},
+        },
+        "encoding": {
+            "x": {"datum": {"expr": "marked ? marked[0] : 0"}, "type": "quantitative"},
+            "x2": {"datum": {"expr": "marked ? marked[1] : 0"}},
+        },
+    }
+    return {"width": width, "height": 12, "layer": [strips, marker]}
