@@ -1,0 +1,43 @@
+"""Arguments and options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class OutputFormat(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+Dsn = Annotated[
+    str | None,
+    typer.Option(
+        "--dsn",
+        "-d",
+        metavar="DSN",
+        help="A database name, connection string or URI. Default: the PG* variables, as for psql.",
+    ),
+]
+Format = Annotated[
+    OutputFormat, typer.Option("--format", case_sensitive=False, help="How to print the result.")
+]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask for confirmation.")]
+
+Release = Annotated[str, typer.Argument(metavar="RELEASE", help="The name of a release.")]
+Table = Annotated[str, typer.Argument(metavar="TABLE", help="The source, as SQL names it: sales.orders.")]
+PolicyFile = Annotated[Path, typer.Option("--policy", metavar="FILE", help="The policy, as JSON.")]
+
+Buckets = Annotated[
+    int | None, typer.Option("--buckets", metavar="N", help="How many buckets. Default: up to 50.")
+]
+Filter = Annotated[
+    str | None,
+    typer.Option("--filter", metavar="JSON", help='Count only matching rows: \'{"origin": "JFK"}\'.'),
+]
+Confidence = Annotated[
+    float, typer.Option("--confidence", metavar="P", help="How often an interval holds the true count.")
+]

@@ -1,0 +1,1 @@
+"""What a curator does outside the server: policy files, drafts and imports."""
