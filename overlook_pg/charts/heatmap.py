@@ -32,13 +32,15 @@ def heatmap_spec(
     log: bool = False,
     doubt: Doubt = "hide",
     multiple: float = 1.0,
+    highlight: tuple[float, float] | None = None,
     span: tuple[int, int] | None = None,
     panels: Sequence[str] | None = None,
 ) -> Spec:
     """Rows of private_heatmap as coloured cells.
 
     A count under `multiple` times its interval's half-width is hidden, or whitened by degrees.
-    `span` fixes the range of counts. With `panels`, each row's `panel` is an index into those headings.
+    `highlight` fades the counts outside it, and `span` fixes the range of the colours.
+    With `panels`, each row's `panel` is an index into those headings.
     """
     columns, lines = buckets_of(rows, "x_"), buckets_of(rows, "y_")
     height = min(height, 64 * max(len(lines), 1), 220 if panels and len(panels) > 1 else height)
@@ -72,7 +74,7 @@ def heatmap_spec(
     plot = (faceted(cells, grid) if panels else cells) | {"data": {"name": "cells"}}
     body = {"vconcat": [_legend(legend_axis.guide, fill, legend_width), plot], "spacing": 14}
     params = x_axis.params | y_axis.params | legend_axis.params
-    params |= {"multiple": multiple, "highlight": None, "marked": None, "panel_names": list(panels or [])}
+    params |= {"multiple": multiple, "highlight": highlight and list(highlight), "marked": None, "panel_names": list(panels or [])}
     datasets = {"cells": _cells(rows), "strips": _strips(max(top, 1), log), "once": [{}]}
     return theme.framed(body, f"Heat map of {x} and {y}", datasets, params)
 

@@ -1,0 +1,1 @@
+"""The curator's page. It shows true counts, so every request needs the token."""
