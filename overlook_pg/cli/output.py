@@ -51,7 +51,9 @@ def print_rows(
     columns: Sequence[str], rows: Iterable[Sequence[object]], format: str = OutputFormat.TABLE
 ) -> None:
     if format == OutputFormat.JSON:
-        print_json([dict(zip(_distinct_names(columns), row, strict=True)) for row in rows])
+        from overlook_pg.client import Result
+
+        print_json(Result(tuple(columns), [tuple(row) for row in rows], "", ()).to_dicts())
     elif format == OutputFormat.CSV:
         _print_csv(columns, rows)
     else:
@@ -116,18 +118,6 @@ def _print_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     elif isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # a file must hold the data, whatever the locale
     sys.stdout.write(text)
-
-
-def _distinct_names(columns: Sequence[str]) -> list[str]:
-    """SQL may give two columns one name, and a JSON object would lose one of them."""
-    names: list[str] = []
-    for column in columns:
-        name, copy = column, 1
-        while name in names or (copy > 1 and name in columns):
-            copy += 1
-            name = f"{column}_{copy}"
-        names.append(name)
-    return names
 
 
 def _is_number(value: object) -> bool:

@@ -1,0 +1,80 @@
+"""Finding the ways around a release that overlook-pg cannot close by itself. It reads only the catalogs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from overlook_pg.audit.carriers import Catalog
+from overlook_pg.audit.findings import Finding, listed
+from overlook_pg.audit.powers import dangerous_powers
+from overlook_pg.audit.private import PrivateSchema
+from overlook_pg.audit.roles import ANALYST, CURATOR, Audience, Roles
+from overlook_pg.audit.sources import Sources
+from overlook_pg.database import Connection, require_installation
+from overlook_pg.errors import translated
+
+__all__ = ["Finding", "audit", "exposures_of_current_login"]
+
+
+def audit(connection: Connection) -> list[Finding]:
+    """Exposures first, then notes. Only a superuser's audit covers the installed code."""
+    with _reading_catalogs(connection):
+        roles, catalog = Roles(connection), Catalog(connection)
+        sources, private = Sources(connection, catalog), PrivateSchema(connection, catalog)
+        analysts = Audience(roles, roles.analysts())
+        everyone = Audience(roles, [*roles.ordinary_logins(), ANALYST, CURATOR])
+        findings = [
+            *dangerous_powers(connection, analysts),
+            *sources.readers(analysts.connected()),
+            *private.readers(everyone),
+            *private.breaches(roles),
+            *_changed_code(connection),
+            *_trusted_logins(connection, roles),
+            *sources.notes(analysts),
+        ]
+    return sorted(dict.fromkeys(findings), key=lambda finding: not finding.is_exposure)
+
+
+def exposures_of_current_login(connection: Connection) -> list[str]:
+    """Why this login could read a source or a key, be it a curator or a superuser. Needs an analyst's rights."""
+    with _reading_catalogs(connection):
+        [(login,)] = connection.execute("SELECT quote_ident(session_user)")
+        me, catalog = Audience(Roles(connection), [login]), Catalog(connection)
+        findings = [
+            *dangerous_powers(connection, me),
+            *Sources(connection, catalog).readers(me),
+            *PrivateSchema(connection, catalog).readers(me),
+        ]
+    return list(dict.fromkeys(finding.problem for finding in findings if finding.is_exposure))
+
+
+@contextmanager
+def _reading_catalogs(connection: Connection) -> Iterator[None]:
+    with translated(), connection.transaction(force_rollback=True):
+        # A superuser runs this, so no function that a user put on the search_path may be chosen.
+        connection.execute("SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL jit = off")
+        require_installation(connection)
+        yield
+
+
+def _changed_code(connection: Connection) -> Iterator[Finding]:
+    from overlook_pg.install import differences
+
+    if connection.info.parameter_status("is_superuser") != "on":
+        problem = "the installed code was not compared with the package"
+        yield Finding(False, "code", problem, "Run `overlook audit` as a superuser")
+        return
+    for difference in differences(connection):
+        yield Finding(True, "code", difference, "Find out who changed it, then run `overlook install`")
+
+
+def _trusted_logins(connection: Connection, roles: Roles) -> Iterator[Finding]:
+    """Backup and administration roles need their powers, so they are only named."""
+    analysts = roles.analysts()
+    powerful = [
+        name
+        for name in roles.ordinary_logins()
+        if name not in analysts and any(dangerous_powers(connection, Audience(roles, [name])))
+    ]
+    if powerful:
+        problem = f"besides the superusers, {listed(powerful)} can reach every source or key"
+        yield Finding(False, "role", problem, "Check that no analyst uses these logins")

@@ -1,0 +1,94 @@
+"""The walls around overlook_private, where keys, counts and code live."""
+
+from collections.abc import Iterator
+
+from overlook_pg.audit.carriers import Catalog, Relation
+from overlook_pg.audit.findings import Finding, listed
+from overlook_pg.audit.grants import grants_on
+from overlook_pg.audit.readers import ownership, ways_to_read
+from overlook_pg.audit.roles import INTERNAL, Audience, Roles
+from overlook_pg.audit.sources import publications_of
+from overlook_pg.database import Connection
+
+_SECRETS = ("keys", "counts", "fingerprints")
+
+_ROW_SECURITY = """
+    SELECT oid::regclass::text, relrowsecurity FROM pg_class WHERE oid = ANY (%s::oid[]) ORDER BY 1
+"""
+_POLICIES = """
+    SELECT quote_ident(polname), polrelid::regclass::text FROM pg_policy
+    WHERE polrelid = ANY (%s::oid[]) AND polpermissive AND polroles <> ARRAY['overlook_owner'::regrole::oid]
+    ORDER BY 2, 1
+"""
+_SCHEMAS = """
+    SELECT nspname::text, grantee = nspowner, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+    FROM pg_namespace, aclexplode(coalesce(nspacl, acldefault('n', nspowner)))
+    WHERE nspname IN ('overlook', 'overlook_private') AND privilege_type = 'CREATE' ORDER BY 1, 3
+"""
+
+
+class PrivateSchema:
+    def __init__(self, connection: Connection, catalog: Catalog) -> None:
+        self._connection = connection
+        self._catalog = catalog
+        self._tables = [
+            each for each in catalog.relations.values() if each.name.startswith("overlook_private.")
+        ]
+        self._secrets: list[Relation] = [each for each in self._tables if each.bare_name in _SECRETS]
+
+    def readers(self, audience: Audience) -> Iterator[Finding]:
+        for role, power in zip(INTERNAL, ["every key and true count", "every virtual source"], strict=True):
+            if audience.reaching(role):
+                yield Finding(True, "role", f"{audience.who(role)} can read {power}", audience.cut_off(role))
+
+        for table in self._tables:
+            yield from ownership(table, "a restricted table", audience, "keys")
+        for grant in grants_on(self._connection, [table.oid for table in self._tables], audience):
+            if grant.grantee not in INTERNAL:
+                rights = ", ".join(grant.privileges)
+                problem = (
+                    f"{audience.who(grant.grantee)} has {rights} on {grant.relation}, a restricted table"
+                )
+                yield Finding(True, "keys", problem, grant.fix(audience))
+
+        views: dict[int, str] = {}
+        for table in self._secrets:
+            views |= self._catalog.above([table.oid], table.name)
+        yield from ways_to_read(self._connection, self._catalog, views, audience, "keys")
+
+        for schema, is_owner, role in self._connection.execute(_SCHEMAS):
+            if audience.reaching(role) and role not in INTERNAL:
+                problem = (
+                    f"{audience.who(role)} can add objects to the schema {schema}, which our code trusts"
+                )
+                direct = (
+                    f"ALTER SCHEMA {schema} OWNER TO CURRENT_USER;"
+                    if is_owner
+                    else f"REVOKE CREATE ON SCHEMA {schema} FROM {role} CASCADE;"
+                )
+                yield Finding(True, "keys", problem, audience.fix(role, direct))
+
+    def breaches(self, roles: Roles) -> Iterator[Finding]:
+        """What is wrong whoever the users are."""
+        for name in INTERNAL:
+            role = roles.by_name[name]
+            if attributes := role.attributes + ["LOGIN"] * role.can_log_in:
+                fix = f"ALTER ROLE {name} {' '.join(f'NO{each}' for each in attributes)};"
+                yield Finding(True, "role", f"the internal role {name} has {listed(attributes)}", fix)
+
+        secrets = [table.oid for table in self._secrets]
+        for table, is_on in self._connection.execute(_ROW_SECURITY, [secrets]):
+            if not is_on:
+                problem = f"row-level security is off on {table}, so pg_read_all_data can read it"
+                yield Finding(True, "keys", problem, f"ALTER TABLE {table} ENABLE ROW LEVEL SECURITY;")
+        for policy, table in self._connection.execute(_POLICIES, [secrets]):
+            problem = f"the row-level security policy {policy} opens {table} to other roles"
+            yield Finding(True, "keys", problem, f"DROP POLICY {policy} ON {table};")
+
+        for publication, tables in publications_of(self._connection, [each.name for each in self._secrets]):
+            yield Finding(
+                True,
+                "publication",
+                f"the publication {publication} sends {listed(tables)} to its subscribers",
+                f"Drop {publication}, and create it again for a list of tables outside overlook_private",
+            )

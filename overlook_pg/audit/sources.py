@@ -1,0 +1,72 @@
+"""Who can see the rows of the sources of today's releases."""
+
+from collections.abc import Iterator
+
+from overlook_pg.audit.carriers import Catalog
+from overlook_pg.audit.findings import Finding, listed
+from overlook_pg.audit.readers import ways_to_read
+from overlook_pg.audit.roles import CURATOR, Audience
+from overlook_pg.database import Connection
+
+_RELEASES = """
+    SELECT relation::oid, pg_class.oid FROM overlook.releases
+    LEFT JOIN pg_class ON relname = release AND relnamespace = 'overlook_quantized'::regnamespace
+    ORDER BY release
+"""
+_STATISTICS = "SELECT 'pg_statistic'::regclass::oid UNION SELECT 'pg_statistic_ext_data'::regclass::oid"
+_PUBLICATIONS = """
+    SELECT quote_ident(pubname), array_agg(name) FROM pg_publication_tables,
+           LATERAL (SELECT quote_ident(schemaname) || '.' || quote_ident(tablename)) AS named(name)
+    WHERE name = ANY (%s) GROUP BY 1 ORDER BY 1
+"""
+
+
+class Sources:
+    def __init__(self, connection: Connection, catalog: Catalog) -> None:
+        self._connection = connection
+        self._catalog = catalog
+        self._carriers: dict[int, str] = {}
+        releases = connection.execute(_RELEASES).fetchall()
+        self._oids = [oid for oid in dict.fromkeys(row[0] for row in releases) if oid in catalog.relations]
+        for oid in self._oids:
+            holders = catalog.beneath(oid)
+            quantized = [view for source, view in releases if source == oid and view]
+            self._carriers = catalog.above(holders, catalog.relations[oid].name, quantized) | self._carriers
+            self._carriers |= holders
+        for source, view in releases:
+            if view and source not in self._oids:  # the source is gone, but a stored copy may remain
+                self._carriers |= catalog.above([], catalog.relations[view].name, [view])
+
+    def readers(self, audience: Audience) -> Iterator[Finding]:
+        statistics = {row[0]: "which holds sample rows" for row in self._connection.execute(_STATISTICS)}
+        carriers = self._carriers | (statistics if self._oids else {})
+        return ways_to_read(self._connection, self._catalog, carriers, audience, "source")
+
+    def notes(self, analysts: Audience) -> Iterator[Finding]:
+        if not self._oids:
+            return
+        relations = [self._catalog.relations[oid] for oid in self._carriers]
+        sources = listed(self._catalog.relations[oid].name for oid in self._oids)
+        roles = analysts.roles
+        untrusted = [
+            name
+            for name in roles.ordinary_logins()
+            if roles.by_name[name].can_connect and CURATOR not in roles.reach(name)
+        ]
+        yield Finding(
+            False,
+            "row count",
+            f"whoever can connect to this database ({listed(untrusted) or 'no analyst yet'}) can see the "
+            f"number of rows of {sources} in pg_class and pg_stat_all_tables",
+            "If the size is a secret, give analysts another database: overlook export RELEASE --to DSN",
+        )
+        if foreign := [relation.name for relation in relations if relation.kind == "f"]:
+            problem = f"the rows of {listed(foreign)} lie on another server, which this audit cannot see"
+            yield Finding(False, "source", problem, "Check that no analyst can read them there")
+        for publication, tables in publications_of(self._connection, [each.name for each in relations]):
+            problem = f"the publication {publication} sends the rows of {listed(tables)} to its subscribers"
+            yield Finding(False, "publication", problem, "Check that no analyst can read them there")
+
+
+def publications_of(connection: Connection, tables: list[str]) -> list[tuple[str, list[str]]]:
+    return [(name, found) for name, found in connection.execute(_PUBLICATIONS, [tables])]

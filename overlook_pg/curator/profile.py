@@ -1,0 +1,75 @@
+"""What a column's rows look like, for `--from-data`. None of it is private."""
+
+from typing import Any, NamedTuple
+
+from psycopg import sql
+
+from overlook_pg.curator.source import Column, Source
+from overlook_pg.database import Connection
+
+COMMON_ROWS = 20  # a rarer category could point at the few people in it
+_CATEGORIES = 200
+_CATEGORY_LENGTH = 200
+_FAR = 20  # times the spread of the middle 98% of the rows
+
+# Ends that Python can hold. They also leave out NaN and the infinities.
+_NUMBERS = ("numeric", "-1e24", "1e24")
+_TIMES = ("timestamp", "0002-01-01", "9990-01-01")
+
+
+class Spread(NamedTuple):
+    rows: int
+    distinct: int
+    low: Any
+    high: Any
+    has_outliers: bool  # low or high leaves a few far values out
+
+
+class Categories(NamedTuple):
+    rows: int
+    common: list[str]
+    rows_in_common: int
+
+
+def spread_of(connection: Connection, source: Source, column: Column) -> Spread | None:
+    kind, first, last = _NUMBERS if column.family in ("integer", "number") else _TIMES
+    query = sql.SQL("""
+        WITH counted AS (
+            SELECT {column} AS value, count(*) AS rows FROM {source}
+            WHERE {column} BETWEEN {first}::{kind} AND {last}::{kind} GROUP BY 1
+        ), ranked AS (
+            SELECT value::{kind}, rows, sum(rows) OVER (ORDER BY value) AS through, sum(rows) OVER () AS total
+            FROM counted
+        ), middle AS (
+            SELECT min(value) AS low, max(value) AS high FROM ranked
+            WHERE through > total * 0.01 AND through - rows < total * 0.99
+        )
+        SELECT max(total)::bigint, count(*), min(value) FILTER (WHERE near), max(value) FILTER (WHERE near),
+               NOT bool_and(near)
+        FROM ranked, middle, LATERAL (
+            SELECT low = high OR greatest(low - value, value - high) / {far} <= high - low AS near
+        ) AS judged
+    """).format(
+        column=sql.Identifier(column.name),
+        source=source.identifier,
+        kind=sql.Identifier(kind),
+        first=first,
+        last=last,
+        far=_FAR,
+    )
+    [row] = connection.execute(query)
+    return Spread(*row) if row[0] else None
+
+
+def categories_of(connection: Connection, source: Source, column: Column) -> Categories | None:
+    query = sql.SQL("""
+        SELECT value, rows, sum(rows) OVER ()::bigint
+        FROM (SELECT {column}::text COLLATE "C", count(*) FROM {source} GROUP BY 1) AS counted(value, rows)
+        WHERE value IS NOT NULL ORDER BY rows DESC, value LIMIT {limit}
+    """).format(column=sql.Identifier(column.name), source=source.identifier, limit=_CATEGORIES)
+    found = connection.execute(query).fetchall()
+    common = {
+        value: rows for value, rows, _ in found if rows >= COMMON_ROWS and len(value) <= _CATEGORY_LENGTH
+    }
+    # In alphabetical order: the policy is public, and an order by size would publish the true ranking.
+    return Categories(found[0][2], sorted(common), sum(common.values())) if found else None
