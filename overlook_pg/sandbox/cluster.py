@@ -18,7 +18,7 @@ from psycopg.conninfo import make_conninfo
 
 from overlook_pg.errors import OverlookError
 from overlook_pg.sandbox import folder
-from overlook_pg.sandbox.process import Child
+from overlook_pg.sandbox.process import Child, works_in
 from overlook_pg.sandbox.programs import Programs, find_programs
 
 SUPERUSER = "postgres"
@@ -44,7 +44,7 @@ class Cluster:
         self.settings = dict(settings or {})
         self.programs = programs or find_programs()
         self.tcp = tcp
-        self.port = _free_port() if tcp else 5432
+        self.port = free_port() if tcp else 5432
         self.log = self.directory / "server.log"
         self._home = self.directory / "server"  # the only part that the server's account may touch
         self.data = self._home / "data"
@@ -98,9 +98,9 @@ class Cluster:
             if self.socket_folder != self._home:
                 self._make_outside_socket_folder()
                 stack.callback(shutil.rmtree, self.socket_folder, ignore_errors=True)
-            server = self._spawn("postgres", "-D", self._as_server_sees(self.data), *self._options())
-            stack.callback(server.stop)
-            self._wait_until_ready(server)
+            self._server = self._spawn("postgres", "-D", self._as_server_sees(self.data), *self._options())
+            stack.callback(self._server.stop)
+            self._wait_until_ready()
             self._running = stack.pop_all()
 
     def stop(self) -> None:
@@ -111,6 +111,17 @@ class Cluster:
     def restart(self) -> None:
         self.stop()
         self.start()
+
+    def is_running(self) -> bool:
+        return self._running is not None and self._server.process.poll() is None
+
+    def failure(self, message: str) -> OverlookError:
+        """An error that quotes the end of the log."""
+        return OverlookError(
+            message,
+            f'The whole log is "{self.log}". Deleting "{self.directory}" starts afresh.',
+            "\n".join(self.log.read_text(errors="replace").splitlines()[-5:]),
+        )
 
     def give_to_server(self, path: Path) -> None:
         """Under root, hands a file or a tree to the account that the server runs as."""
@@ -140,7 +151,7 @@ class Cluster:
         )
         try:
             if initdb.process.wait():
-                raise self._failure("initdb failed")
+                raise self.failure("initdb failed")
         finally:
             initdb.stop()
         draft.rename(self.data)
@@ -160,7 +171,7 @@ class Cluster:
             return  # no way to tell, so PostgreSQL's own check decides
         pid = pid_file.read_text(errors="replace").partition("\n")[0] if pid_file.exists() else ""
         # Our own servers hold the folder's lock, so one that works in this folder was started by hand.
-        if pid.isdigit() and os.path.realpath(f"/proc/{pid}/cwd") == str(self.data):
+        if pid.isdigit() and works_in(pid, self.data):
             raise OverlookError(
                 f'a server (process {pid}) is already running on "{self.data}"',
                 "Stop it with pg_ctl, or give another folder (--dir on the command line).",
@@ -212,32 +223,29 @@ class Cluster:
                 **identity,
             )
 
-    def _wait_until_ready(self, server: Child) -> None:
+    def _wait_until_ready(self) -> None:
         deadline = time.monotonic() + _START_SECONDS
         address = make_conninfo(host=str(self.socket_folder), port=self.port, user=SUPERUSER)
         while pq.PGconn.ping(os.fsencode(address)) != pq.Ping.OK:
-            if server.process.poll() is not None or time.monotonic() > deadline:
-                raise self._failure("the private PostgreSQL did not start")
+            if self._server.process.poll() is not None or time.monotonic() > deadline:
+                raise self.failure("the private PostgreSQL did not start")
             time.sleep(0.02)
-
-    def _failure(self, message: str) -> OverlookError:
-        return OverlookError(
-            message,
-            f'The whole log is "{self.log}". Deleting "{self.directory}" starts afresh.',
-            "\n".join(self.log.read_text(errors="replace").splitlines()[-5:]),
-        )
 
 
 def _server_account() -> pwd.struct_passwd | None:
     """PostgreSQL refuses to run as root."""
     if os.geteuid() != 0:
         return None
+    if not Path("/proc/self/fd").exists():
+        raise OverlookError(
+            "root cannot start a private PostgreSQL without /proc", "Run as an ordinary user."
+        )
     try:
         return pwd.getpwnam("postgres")
     except KeyError:
         return pwd.getpwnam("nobody")
 
 
-def _free_port() -> int:
+def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return int(probe.getsockname()[1])

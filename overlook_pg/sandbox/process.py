@@ -5,6 +5,7 @@ import signal
 import subprocess
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 
@@ -34,3 +35,11 @@ class Child:
                 self.process.wait(timeout=15)
         if self._watchdog.poll() is None:
             self._watchdog.communicate(b"\n")
+
+
+def works_in(pid: str, folder: Path) -> bool:
+    """Whether a process's working folder is in `folder`. False if it is gone, or hidden from us."""
+    try:
+        return Path("/proc", pid, "cwd").readlink().is_relative_to(folder)
+    except OSError:
+        return False
