@@ -7,7 +7,7 @@ import pytest
 
 from overlook_pg.sandbox.flights import demo_policy, load_flights
 from tests.support.clusters import local_cluster
-from tests.support.databases import Server
+from tests.support.servers import any_server
 
 
 def pytest_configure():
@@ -18,8 +18,8 @@ def pytest_configure():
 
 @pytest.fixture(scope="session")
 def server():
-    with local_cluster() as cluster:
-        yield Server(cluster.dsn())
+    with any_server() as server:
+        yield server
 
 
 @pytest.fixture(scope="session")
