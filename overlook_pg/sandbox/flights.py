@@ -37,6 +37,10 @@ def load_flights(connection: Connection, table: str = "flights") -> int:
     return loaded
 
 
+def demo_policy_text() -> str:
+    return resources.files(__package__).joinpath("flights.json").read_text()
+
+
 def demo_policy() -> dict[str, Any]:
-    policy: dict[str, Any] = json.loads(resources.files(__package__).joinpath("flights.json").read_text())
+    policy: dict[str, Any] = json.loads(demo_policy_text())
     return policy
