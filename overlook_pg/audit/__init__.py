@@ -1,7 +1,6 @@
 """Finding the ways around a release that overlook-pg cannot close by itself. It reads only the catalogs."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 
 from overlook_pg.audit.carriers import Catalog
 from overlook_pg.audit.findings import Finding, listed
@@ -9,6 +8,7 @@ from overlook_pg.audit.powers import dangerous_powers
 from overlook_pg.audit.private import PrivateSchema
 from overlook_pg.audit.roles import ANALYST, CURATOR, Audience, Roles
 from overlook_pg.audit.sources import Sources
+from overlook_pg.curator.source import plain_settings
 from overlook_pg.database import Connection, require_installation
 from overlook_pg.errors import translated
 
@@ -17,7 +17,8 @@ __all__ = ["Finding", "audit", "exposures_of_current_login"]
 
 def audit(connection: Connection) -> list[Finding]:
     """Exposures first, then notes. Only a superuser's audit covers the installed code."""
-    with _reading_catalogs(connection):
+    with translated(), plain_settings(connection):
+        require_installation(connection)
         roles, catalog = Roles(connection), Catalog(connection)
         sources, private = Sources(connection, catalog), PrivateSchema(connection, catalog)
         analysts = Audience(roles, roles.analysts())
@@ -35,8 +36,9 @@ def audit(connection: Connection) -> list[Finding]:
 
 
 def exposures_of_current_login(connection: Connection) -> list[str]:
-    """Why this login could read a source or a key, be it a curator or a superuser. Needs an analyst's rights."""
-    with _reading_catalogs(connection):
+    """Why this login, curator or not, could read a source or a key. An analyst's rights suffice."""
+    with translated(), plain_settings(connection):
+        require_installation(connection)
         [(login,)] = connection.execute("SELECT quote_ident(session_user)")
         me, catalog = Audience(Roles(connection), [login]), Catalog(connection)
         findings = [
@@ -45,15 +47,6 @@ def exposures_of_current_login(connection: Connection) -> list[str]:
             *PrivateSchema(connection, catalog).readers(me),
         ]
     return list(dict.fromkeys(finding.problem for finding in findings if finding.is_exposure))
-
-
-@contextmanager
-def _reading_catalogs(connection: Connection) -> Iterator[None]:
-    with translated(), connection.transaction(force_rollback=True):
-        # A superuser runs this, so no function that a user put on the search_path may be chosen.
-        connection.execute("SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL jit = off")
-        require_installation(connection)
-        yield
 
 
 def _changed_code(connection: Connection) -> Iterator[Finding]:

@@ -21,7 +21,8 @@ _POLICIES = """
     ORDER BY 2, 1
 """
 _SCHEMAS = """
-    SELECT nspname::text, grantee = nspowner, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+    SELECT nspname::text, grantee = nspowner,
+           CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
     FROM pg_namespace, aclexplode(coalesce(nspacl, acldefault('n', nspowner)))
     WHERE nspname IN ('overlook', 'overlook_private') AND privilege_type = 'CREATE' ORDER BY 1, 3
 """

@@ -22,7 +22,8 @@ _ROLES = """
 """
 _MEMBERSHIPS = """
     SELECT member::regrole::text, roleid::regrole::text FROM pg_auth_members
-    UNION SELECT datdba::regrole::text, 'pg_database_owner' FROM pg_database WHERE datname = current_database()
+    UNION
+    SELECT datdba::regrole::text, 'pg_database_owner' FROM pg_database WHERE datname = current_database()
 """
 
 

@@ -2,11 +2,14 @@
 
 import io
 import os
+import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
+from overlook_pg.cli import audit, demo, histogram, install, policy, preview, releases, web
 from overlook_pg.cli.output import note, say
 
 _INTERRUPTED = 130
@@ -20,6 +23,30 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help"], "max_content_width": 100},
 )
+policy_app = typer.Typer(help="Draft, check, import and show policies.", no_args_is_help=True)
+
+_COMMANDS: list[Callable[..., None]] = [
+    demo.demo,
+    install.install,
+    install.status,
+    install.uninstall,
+    audit.audit,
+    preview.preview,
+    web.curate,
+    releases.publish,
+    releases.budget,
+    releases.retract,
+    histogram.histogram,
+    web.plot,
+    web.serve,
+]
+for command in _COMMANDS:
+    app.command()(command)
+app.add_typer(policy_app, name="policy")
+policy_app.command()(policy.init)
+policy_app.command()(policy.check)
+policy_app.command("import")(policy.import_hillview)
+policy_app.command()(policy.show)
 
 
 def _print_version(wanted: bool) -> None:
@@ -43,6 +70,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cancels the server's work too
     sys.exit(run(sys.argv[1:]))
 
 

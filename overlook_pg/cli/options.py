@@ -41,3 +41,16 @@ Filter = Annotated[
 Confidence = Annotated[
     float, typer.Option("--confidence", metavar="P", help="How often an interval holds the true count.")
 ]
+
+
+def filter_text(filter: str | None) -> str | None:
+    """The filter as strict JSON. PostgreSQL would keep only the last of two conditions on one column."""
+    from overlook_pg.curator.json_text import compact_json
+    from overlook_pg.curator.typed_json import BadJson, parse_json
+    from overlook_pg.errors import InvalidArgument
+
+    try:
+        return None if filter is None else compact_json(parse_json(filter))
+    except BadJson as error:
+        example = """In a shell: --filter '{"origin": "JFK", "hour": {">=": 6, "<": 12}}'"""
+        raise InvalidArgument(f"--filter, {error}", f"{error.hint} {example}") from None

@@ -13,7 +13,7 @@ from overlook_core.errors import shown
 from overlook_pg.curator import identifiers, profile, ranges
 from overlook_pg.curator.constraints import Condition, conditions_on
 from overlook_pg.curator.json_text import dump_json
-from overlook_pg.curator.source import Column, Source, columns_of, find_source
+from overlook_pg.curator.source import Column, Source, columns_of, find_source, plain_settings
 from overlook_pg.curator.unfilled import FILL_IN, unfilled_fields
 from overlook_pg.database import Connection
 from overlook_pg.errors import NotAllowed, UnsupportedSource, translated
@@ -21,12 +21,6 @@ from overlook_pg.errors import NotAllowed, UnsupportedSource, translated
 Spec = dict[str, Any]
 
 _NUMBERS = ("integer", "number")
-_SETTINGS = """
-    SET LOCAL search_path = pg_catalog, pg_temp;
-    SET LOCAL TimeZone = 'UTC';
-    SET LOCAL DateStyle = ISO;
-    SET LOCAL standard_conforming_strings = on
-"""
 _NOT_PRIVATE = (
     "These ranges and categories come from the rows, and that choice is not private: analysts see the "
     "policy, and epsilon does not cover it. Keep only what you could have written without the data."
@@ -53,10 +47,10 @@ class _LeftOut(Exception):
 
 def draft_policy(connection: Connection, table: str, from_data: bool = False) -> Draft:
     """Reads no row unless `from_data` is set. Needs no installation, and changes nothing."""
-    with translated(), connection.transaction(force_rollback=True):
+    with translated():
         source = find_source(connection, table)
-        connection.execute(_SETTINGS)
-        return _Drafter(connection, source, from_data).draft()
+        with plain_settings(connection):
+            return _Drafter(connection, source, from_data).draft()
 
 
 class _Drafter:

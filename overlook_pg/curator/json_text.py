@@ -1,12 +1,18 @@
-"""Writing JSON with exact decimals, laid out as a person would write it."""
+"""JSON with exact decimals, laid out as a person would write it."""
 
 import json
 import math
 from collections.abc import Mapping
 from datetime import date, time
 from decimal import Decimal
+from typing import Any
 
 _WIDTH = 110
+
+
+def load_json(text: str | bytes) -> Any:
+    """For JSON that a program wrote. `typed_json` reads what people write."""
+    return json.loads(text, parse_float=Decimal)
 
 
 def dump_json(value: object, indent: int = 0) -> str:

@@ -1,5 +1,7 @@
 """What the catalogs say about a source and its columns."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import psycopg
@@ -32,7 +34,8 @@ _COLUMNS = """
            ARRAY(SELECT pg_get_expr(conbin, conrelid) FROM pg_constraint
                  WHERE contype = 'c' AND conrelid = attrelid AND attnum = ANY (conkey)),
            ARRAY(SELECT pg_get_expr(conbin, 0) FROM pg_constraint
-                 JOIN layers AS own ON own.type = contypid WHERE contype = 'c' AND own.attnum = layers.attnum),
+                 JOIN layers AS own ON own.type = contypid
+                 WHERE contype = 'c' AND own.attnum = layers.attnum),
            attidentity <> '' OR EXISTS (
                SELECT FROM pg_index WHERE indrelid = attrelid AND indisunique AND indpred IS NULL
                AND indnkeyatts = 1 AND indkey[0] = attnum
@@ -87,10 +90,23 @@ def find_source(connection: Connection, table: str) -> Source:
 
 
 def columns_of(connection: Connection, source: Source) -> list[Column]:
+    with plain_settings(connection):
+        rows = connection.execute(_COLUMNS, {"source": source.oid}).fetchall()
     return [
         Column(name, declared, "enum" if labels else _FAMILIES.get(base), scale, labels, *rest)
-        for name, declared, base, scale, labels, *rest in connection.execute(_COLUMNS, {"source": source.oid})
+        for name, declared, base, scale, labels, *rest in rows
     ]
+
+
+@contextmanager
+def plain_settings(connection: Connection) -> Iterator[None]:
+    """Sets the session's own settings aside, and with them any function that a user put on the path."""
+    with connection.transaction(force_rollback=True):
+        connection.execute(
+            "SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL standard_conforming_strings = on;"
+            "SET LOCAL TimeZone = 'UTC'; SET LOCAL DateStyle = ISO; SET LOCAL jit = off"
+        )
+        yield
 
 
 def _look_up(connection: Connection, spelling: str) -> tuple[int, str, str, str, str] | None:

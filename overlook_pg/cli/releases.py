@@ -1,0 +1,145 @@
+"""The life of a release: `overlook publish`, `budget` and `retract`."""
+
+import shlex
+from decimal import Decimal
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from overlook_pg.cli.options import Dsn, Format, OutputFormat, PolicyFile, Release, Table, Yes
+from overlook_pg.cli.output import note, print_rows, progress, say
+from overlook_pg.cli.reports import cost_lines, number
+from overlook_pg.cli.session import Notices, confirm, connected
+
+if TYPE_CHECKING:
+    from overlook_pg.curator.source import Source
+    from overlook_pg.database import Connection
+
+
+def publish(
+    table: Table,
+    policy_file: PolicyFile,
+    name: Annotated[
+        str | None,
+        typer.Option("--name", metavar="RELEASE", help="The release's name. Default: the table's."),
+    ] = None,
+    yes: Yes = False,
+    dsn: Dsn = None,
+    format: Format = OutputFormat.TABLE,
+) -> None:
+    """Publish a table under a policy. This spends its epsilon for good."""
+    from overlook_pg.curator.checking import check_policy
+    from overlook_pg.curator.policy_file import read_filled_policy
+    from overlook_pg.curator.source import find_source
+
+    policy, notices = read_filled_policy(policy_file), Notices()
+    with connected(dsn, notices=notices) as connection:
+        source = find_source(connection, table)
+        release = source.name if name is None else name
+        report = check_policy(connection, source, policy)
+        epsilon = Decimal(report["epsilon"])
+        _require_unused(connection, release)
+        for line in [*cost_lines(report), _budget_line(connection, source, epsilon)]:
+            note(line)
+        notices.warn_of(report["warnings"])
+        confirm(f'Publish {source.qualified} as "{release}"? The epsilon can never be got back.', yes)
+        # In a transaction of its own, a publish whose client is killed commits nothing.
+        with progress(f"Publishing {source.qualified}"), connection.transaction():
+            connection.execute("SELECT overlook.publish(%s, %s, %s)", [release, source.qualified, policy])
+    if format == OutputFormat.TABLE:
+        say(f'Published {source.qualified} as the release "{release}", for epsilon {number(epsilon)}.')
+        note("Run `overlook audit` to check that analysts cannot get around it.")
+    else:
+        print_rows(["release", "source", "epsilon"], [[release, source.qualified, epsilon]], format)
+
+
+def budget(
+    table: Table,
+    limit: Annotated[
+        str | None,
+        typer.Option("--limit", metavar="EPSILON", help="Set the total that the table's releases may spend."),
+    ] = None,
+    dsn: Dsn = None,
+    format: Format = OutputFormat.TABLE,
+) -> None:
+    """Show or set how much epsilon a table's releases may spend."""
+    from overlook_pg.curator.published import budget_of
+    from overlook_pg.curator.source import find_source
+
+    wanted = None if limit is None else _epsilon(limit)
+    with connected(dsn) as connection:
+        source = find_source(connection, table)
+        if wanted is not None:
+            connection.execute("SELECT overlook.set_budget(%s, %s)", [source.qualified, wanted])
+        state = budget_of(connection, source)
+        ledger = connection.execute(
+            """SELECT release, epsilon, published_at::timestamp(0), published_by, retracted_at::timestamp(0)
+               FROM overlook.ledger WHERE source = %s ORDER BY entry""",
+            [source.qualified],
+        ).fetchall()
+
+    if format != OutputFormat.TABLE:
+        row = [source.qualified, *(state or (None, 0, None))]
+        print_rows(["source", "budget", "spent", "remaining"], [row], format)
+    elif state is None:
+        say(f"{source.qualified} has no budget yet. Its first release sets one, or --limit does.")
+    else:
+        say("{}: budget {}, spent {}, remaining {}.".format(source.qualified, *map(number, state)))
+        if ledger:
+            say()
+            print_rows(["release", "epsilon", "published", "by", "retracted"], ledger)
+
+
+def retract(release: Release, yes: Yes = False, dsn: Dsn = None) -> None:
+    """Destroy a release's key and counts. This refunds nothing."""
+    from overlook_pg.curator.published import published_release
+
+    with connected(dsn) as connection:
+        found = published_release(connection, release)
+        spent = f"The epsilon of {number(found['epsilon'])} stays spent."
+        confirm(f'Destroy the release "{release}" of {found["source"]} for good? {spent}', yes)
+        with progress(f"Retracting {release}"), connection.transaction():
+            connection.execute("SELECT overlook.retract(%s)", [release])
+    say(f'Retracted "{release}". {spent}')
+
+
+def _require_unused(connection: "Connection", release: str) -> None:
+    """The server decides, here and for the budget. Looking first spares a pointless confirmation."""
+    from overlook_pg.errors import ReleaseExists
+
+    if connection.execute("SELECT FROM overlook.releases WHERE release = %s", [release]).rowcount:
+        raise ReleaseExists(
+            f'the release "{release}" already exists',
+            "A release never changes. Choose another name with --name, or retract it first.",
+        )
+
+
+def _budget_line(connection: "Connection", source: "Source", epsilon: Decimal) -> str:
+    from overlook_pg.curator.published import budget_of
+    from overlook_pg.errors import BudgetExceeded
+
+    state = budget_of(connection, source)
+    if state is None:
+        return (
+            f"This first release sets the budget of {source.qualified} to {number(epsilon)}, and spends it."
+        )
+    if epsilon > state.remaining:
+        raise BudgetExceeded(
+            f"the policy costs epsilon {number(epsilon)}, and {source.qualified} has "
+            f"{number(state.remaining)} left of its budget of {number(state.budget)}",
+            "The costs of releases add up. To accept the total, run: "
+            f"overlook budget {shlex.quote(source.qualified)} --limit {number(state.spent + epsilon)}",
+        )
+    left = number(state.remaining - epsilon)
+    return f"{source.qualified} will have {left} left of its budget of {number(state.budget)}."
+
+
+def _epsilon(text: str) -> Decimal:
+    from overlook_pg.errors import InvalidArgument
+
+    try:
+        if (value := Decimal(text)).is_finite():
+            return value
+    except ArithmeticError:
+        pass
+    raise InvalidArgument(f'--limit must be a number, not "{text}"', "Write it with a decimal point: 2.5.")

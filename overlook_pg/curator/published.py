@@ -1,0 +1,48 @@
+"""What the public views say about releases and budgets."""
+
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from psycopg.rows import dict_row
+
+from overlook_pg.client import Client
+from overlook_pg.curator.source import Source
+from overlook_pg.database import Connection
+
+# jsonb keeps no order of keys, so they are put back as the manual writes them.
+_KEY_ORDER = ["column", "min", "boundaries", "max", "step", "values", "timezone", "branching"]
+_TOP_ORDER = ["epsilon", "columns", "synopses", "distinct", "privacy_unit", "storage"]
+
+
+class Budget(NamedTuple):
+    budget: Decimal
+    spent: Decimal
+    remaining: Decimal
+
+
+def published_release(connection: Connection, release: str) -> dict[str, Any]:
+    """In the shape of a report of overlook.check_policy, with the fields of overlook.releases."""
+    client = Client(connection)
+    synopses = client.synopses(release).to_dicts()
+    with connection.cursor(row_factory=dict_row) as cursor:
+        [found] = cursor.execute("SELECT * FROM overlook.releases WHERE release = %s", [release])
+        columns = cursor.execute(
+            "SELECT column_name AS name, * FROM overlook.columns WHERE release = %s ORDER BY position",
+            [release],
+        ).fetchall()
+    specs = {each["name"]: _ordered(each["spec"], _KEY_ORDER) for each in columns}
+    unit = found["privacy_unit"] and {"column": found["privacy_unit"], "max_rows": found["max_rows"]}
+    policy = _ordered(found["policy"] | {"columns": specs}, _TOP_ORDER)
+    return found | {"policy": policy, "privacy_unit": unit, "columns": columns, "synopses": synopses}
+
+
+def budget_of(connection: Connection, source: Source) -> Budget | None:
+    row = connection.execute(
+        "SELECT budget, spent, remaining FROM overlook.budgets WHERE relation = %s::pg_catalog.regclass",
+        [source.qualified],
+    ).fetchone()
+    return Budget(*row) if row else None
+
+
+def _ordered(entries: dict[str, Any], order: list[str]) -> dict[str, Any]:
+    return {key: entries[key] for key in order if key in entries} | entries
