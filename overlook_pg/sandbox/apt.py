@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -45,8 +46,10 @@ class Apt:
         return int(major[1]) if major else None
 
     def install(self, packages: Sequence[str]) -> None:
+        _run(["apt-get", *self._options, *_INSTALL, "--download-only", *packages])
         with _no_system_server():
-            _run(["apt-get", *self._options, *_INSTALL, *packages])
+            # An interrupted dpkg would leave the system's packages half configured.
+            _run(["apt-get", *self._options, *_INSTALL, *packages], interruptible=False)
 
     def unpack(self, packages: Sequence[str], root: Path) -> None:
         """Unpacks the packages, and those of their dependencies that the system lacks."""
@@ -84,7 +87,7 @@ def _no_system_server() -> Iterator[None]:
             _run(["pg_ctlcluster", version, name, "stop"])
 
 
-def _run(command: Sequence[str], check: bool = True) -> str:
+def _run(command: Sequence[str], check: bool = True, interruptible: bool = True) -> str:
     path = os.environ.get("PATH", os.defpath) + ":/usr/sbin:/sbin"  # dpkg needs these, and `su` omits them
     with subprocess.Popen(
         command,
@@ -95,11 +98,13 @@ def _run(command: Sequence[str], check: bool = True) -> str:
         errors="replace",
         env={**os.environ, "DEBIAN_FRONTEND": "noninteractive", "LC_ALL": "C", "PATH": path},
         umask=0o022,
+        start_new_session=True,
     ) as process:
         try:
             output = process.communicate()[0]
         except BaseException:
-            process.terminate()
+            if interruptible:
+                os.killpg(process.pid, signal.SIGTERM)
             process.communicate()
             raise
     if check and process.returncode:

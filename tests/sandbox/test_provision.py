@@ -46,7 +46,8 @@ class Machine:
             "apt-get",
             """for word; do case $word in Dir::Cache::Archives=*) archives=${word#*=};; esac; done
             case $* in
-                *--download-only*) touch "$archives/postgresql_16.deb" "$archives/libc6_2.deb";;
+                *--reinstall*) touch "$archives/postgresql_16.deb" "$archives/libc6_2.deb";;
+                *--download-only*) ;;
                 *install*) cp -r package system; cp createcluster.d/ours.conf seen
                     echo '14 old 5432 online' > clusters;;
             esac""",
