@@ -74,7 +74,12 @@ def heatmap_spec(
     plot = (faceted(cells, grid) if panels else cells) | {"data": {"name": "cells"}}
     body = {"vconcat": [_legend(legend_axis.guide, fill, legend_width), plot], "spacing": 14}
     params = x_axis.params | y_axis.params | legend_axis.params
-    params |= {"multiple": multiple, "highlight": highlight and list(highlight), "marked": None, "panel_names": list(panels or [])}
+    params |= {
+        "multiple": multiple,
+        "highlight": highlight and list(highlight),
+        "marked": None,
+        "panel_names": list(panels or []),
+    }
     datasets = {"cells": _cells(rows), "strips": _strips(max(top, 1), log), "once": [{}]}
     return theme.framed(body, f"Heat map of {x} and {y}", datasets, params)
 

@@ -3,19 +3,22 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from overlook_pg.charts.rendering import vega_script
 from overlook_pg.errors import InvalidArgument, OverlookError
 from overlook_pg.web.guard import Guard
 
 _STATIC = Path(__file__).parent / "static"
+
+Name = Annotated[str, Field(max_length=200)]
+Filter = Annotated[dict[Name, Any], Field(max_length=200)]
 
 
 class Body(BaseModel):

@@ -13,8 +13,8 @@ from overlook_pg.web.analyst.catalog import Catalog
 from overlook_pg.web.analyst.drawing import Drawing, draw
 from overlook_pg.web.analyst.login import require_plain_analyst
 from overlook_pg.web.analyst.pool import Pool
-from overlook_pg.web.analyst.view import Name, Filter, View
-from overlook_pg.web.shell import Body, new_app, reply
+from overlook_pg.web.analyst.view import View
+from overlook_pg.web.shell import Body, Filter, Name, new_app, reply
 
 
 class Selection(Body):

@@ -1,14 +1,11 @@
 """One chart, as the page's address or `overlook plot` describes it."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from overlook_pg.charts.heatmap import Doubt
-from overlook_pg.web.shell import Body
-
-Name = Annotated[str, Field(max_length=200)]
-Filter = Annotated[dict[Name, Any], Field(max_length=200)]
+from overlook_pg.web.shell import Body, Filter, Name
 
 
 class View(Body):

@@ -1,0 +1,43 @@
+"""A preview's true and noisy counts, as two charts on one scale."""
+
+from collections.abc import Sequence
+
+from overlook_pg.charts import heatmap_spec, histogram_spec
+from overlook_pg.charts.theme import Row, Spec
+from overlook_pg.web.selections import selectable
+
+HEIGHT = 300
+
+
+def compare(rows: Sequence[Row], x: str, y: str | None, width: int, log: bool) -> Spec:
+    if not rows:
+        return {"exact": None, "noisy": None}
+    exact = [{**row, **dict.fromkeys(("count", "ci_low", "ci_high"), row["true_count"])} for row in rows]
+    tallest = max(row["true_count"] for row in rows)
+    margin = max(row["ci_high"] - row["count"] for row in rows)
+    options: Spec = {"width": width, "height": HEIGHT, "log": log}
+    axes = {"x": selectable(x, rows, "x_")}
+    if y is None:
+        # From the true counts, so that the scale holds still while the noise is drawn again.
+        options |= {"span": (min(row["true_count"] for row in rows) - 2 * margin, tallest + 2 * margin)}
+        specs = [
+            histogram_spec(_one_column(exact), x, exact=True, **options),
+            histogram_spec(_one_column(rows), x, **options),
+        ]
+    else:
+        axes["y"] = selectable(y, rows, "y_")
+        specs = [heatmap_spec(each, x, y, span=(0, tallest), **options) for each in (exact, rows)]
+    return {
+        "exact": specs[0],
+        "noisy": specs[1],
+        "axes": axes,
+        "margin": margin,
+        "pixels": margin * HEIGHT / tallest if tallest else None,
+        "height": HEIGHT,
+        "lost": sum(row["true_count"] for row in rows if row["ci_low"] <= 0),
+        "total": sum(row["true_count"] for row in rows),
+    }
+
+
+def _one_column(rows: Sequence[Row]) -> list[Row]:
+    return [{key.removeprefix("x_"): value for key, value in row.items()} for row in rows]

@@ -1,0 +1,72 @@
+"""What the curator's page does to its table. Policies pass through as text, so decimals stay exact."""
+
+from typing import Any
+
+from psycopg.rows import dict_row
+from psycopg.types.json import Jsonb
+
+from overlook_pg.curator.draft import Draft, draft_policy
+from overlook_pg.curator.source import Column, columns_of, find_source
+from overlook_pg.curator.typed_json import parse_json
+from overlook_pg.database import require_installation
+from overlook_pg.errors import NotAllowed
+from overlook_pg.web.curator.line import Line
+
+
+class Workbench:
+    """Checks have a line of their own, so that they do not wait for a scan."""
+
+    def __init__(self, checks: Line, scans: Line, table: str) -> None:
+        self._checks = checks
+        self._scans = scans
+        with checks.taken() as connection:
+            if not connection.execute(
+                "SELECT FROM pg_roles WHERE rolname = 'overlook_curator' AND pg_has_role(oid, 'USAGE')"
+            ).rowcount:
+                require_installation(connection)
+                raise NotAllowed(
+                    f'the login "{connection.info.user}" is not a curator',
+                    "Connect as a member of overlook_curator who can read the table.",
+                )
+            require_installation(connection)
+            self.source = find_source(connection, table)
+
+    def columns(self) -> list[Column]:
+        with self._checks.taken() as connection:
+            return [each for each in columns_of(connection, self.source) if each.is_readable]
+
+    def draft(self, from_data: bool = False) -> Draft:
+        with (self._scans if from_data else self._checks).taken() as connection:
+            return draft_policy(connection, self.source.qualified, from_data)
+
+    def check(self, policy: str) -> Any:
+        statement = "SELECT overlook.check_policy(%s::regclass, %s::jsonb)::text AS report"
+        return parse_json(self._rows(self._checks, statement, policy)[0]["report"])
+
+    def budget(self) -> dict[str, Any] | None:
+        """None until the table's first release."""
+        statement = "SELECT budget, spent, remaining FROM overlook.budgets WHERE relation = %s::regclass"
+        return next(iter(self._rows(self._checks, statement)), None)
+
+    def lost_rows(self, policy: str) -> Any:
+        statement = "SELECT overlook.preview_rows(%s::regclass, %s::jsonb, rescan => false) AS counts"
+        return self._rows(self._scans, statement, policy)[0]["counts"]
+
+    def preview(self, policy: str, x: str, y: str | None, filter: dict[str, Any]) -> list[dict[str, Any]]:
+        statement = (
+            "SELECT * FROM overlook.preview(%s::regclass, %s::jsonb, %s, %s, filter => %s, rescan => false)"
+        )
+        return self._rows(self._scans, statement, policy, x, y, Jsonb(filter) if filter else None)
+
+    def forget_scans(self) -> None:
+        with self._scans.taken(afresh=True):
+            pass
+
+    def publish(self, release: str, policy: str) -> None:
+        with self._scans.taken() as connection:
+            statement = "SELECT overlook.publish(%s, %s::regclass, %s::jsonb)"
+            connection.execute(statement, [release, self.source.qualified, policy])
+
+    def _rows(self, line: Line, statement: str, *values: object) -> list[dict[str, Any]]:
+        with line.taken() as connection, connection.cursor(row_factory=dict_row) as cursor:
+            return cursor.execute(statement, [self.source.qualified, *values]).fetchall()
