@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from overlook_pg.cli import audit, demo, histogram, install, policy, preview, releases, web
+from overlook_pg.cli import audit, demo, histogram, install, policy, preview, releases, sql, web
 from overlook_pg.cli.output import note, say
 
 _INTERRUPTED = 130
@@ -37,8 +37,10 @@ _COMMANDS: list[Callable[..., None]] = [
     releases.budget,
     releases.retract,
     histogram.histogram,
+    sql.sql,
     web.plot,
     web.serve,
+    sql.export,
 ]
 for command in _COMMANDS:
     app.command()(command)

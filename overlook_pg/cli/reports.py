@@ -38,7 +38,7 @@ def cost_lines(report: Report) -> list[str]:
         [
             _title(each),
             Decimal(number(round(Decimal(each["epsilon"]), 6))),
-            round(100 * each["epsilon"] / total, 1),
+            round(100 * Decimal(each["epsilon"]) / total, 1),
             *(each[field] for field in ("cells", "cell_margin", "range_margin")),
         ]
         for each in report["synopses"]

@@ -4,7 +4,7 @@ from typing import Any
 
 from psycopg.rows import dict_row
 
-from overlook_pg.curator.json_text import load_json
+from overlook_pg.curator.json_text import compact_json, load_json
 from overlook_pg.curator.source import Source
 from overlook_pg.database import Connection
 
@@ -12,13 +12,18 @@ from overlook_pg.database import Connection
 def check_without_source(policy: str) -> dict[str, Any]:
     from overlook_core.analysis.report import check_offline  # only this pays for numpy
 
-    return check_offline(policy)
+    return _exact(load_json(compact_json(check_offline(policy))), policy)
 
 
 def check_policy(connection: Connection, source: Source, policy: str) -> dict[str, Any]:
     """The split of epsilon, and the intervals to expect. Reads no row."""
     [(report,)] = connection.execute("SELECT overlook.check_policy(%s, %s)", [source.qualified, policy])
-    return dict(report)
+    return _exact(report, policy)
+
+
+def _exact(report: dict[str, Any], policy: str) -> dict[str, Any]:
+    """A report rounds the total to a float, and budgets are compared exactly."""
+    return report | {"epsilon": load_json(policy)["epsilon"]}
 
 
 def measure_fit(connection: Connection, source: Source, policy: str) -> dict[str, Any]:

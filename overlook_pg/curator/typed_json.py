@@ -1,6 +1,6 @@
 """Reading JSON as people type it.
 
-Comments, trailing commas and curly quotes have one meaning, so they are read. Anything that could
+Comments, Markdown fences, trailing commas and curly quotes have one meaning, so they are read. Anything that could
 mean two things is refused with its line.
 """
 
@@ -18,7 +18,7 @@ MAX_DEPTH = 20
 _CURLY = "\u201c\u201d\u201e\u201f\u00ab\u00bb"
 _TOKEN = re.compile(
     rf"""
-      (?P<blank>  [\s\ufeff\u200b\x1a]+ | (?://|\#)[^\n]* | /\*(?s:.*?)\*/ )
+      (?P<blank>  [\s\ufeff\u200b\x1a]+ | (?://|\#|```)[^\n]* | /\*(?s:.*?)\*/ )
     | (?P<string> "(?:[^"\\\n]|\\.)*+" )
     | (?P<curly>  [{_CURLY}](?:[^"\\\n{_CURLY}]|\\.)*+["{_CURLY}] )
     | (?P<mark>   [][{{}}:,] )

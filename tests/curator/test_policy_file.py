@@ -43,6 +43,7 @@ def test_every_marked_encoding_is_read(read, encoding):
         ("\n", " // why\r"),
         ("\n", " # why\n"),
         ('"epsilon"', '/* "epsilon": 5,\n */ "epsilon"'),
+        (CLEAN, f"```json\n{CLEAN}```"),
         ("  ", "\u00a0\t"),
         ("1}\n  }", "1,},\n  },"),
         ('"# d"]', '"# d",]'),

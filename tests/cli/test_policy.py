@@ -1,0 +1,84 @@
+from decimal import Decimal
+
+from tests.cli.running import fails, succeeds
+
+SPLIT = {"synopses": [{"columns": ["age"], "epsilon": 1}, {"columns": ["ward", "age"]}]}
+PERSON = {"privacy_unit": {"column": "person", "max_rows": 30}}
+
+
+def test_check_needs_no_server_for_the_cost_and_the_intervals(policy_file):
+    out = succeeds("policy", "check", policy_file(**SPLIT)).out
+    assert "Total epsilon: 1.5, protecting each row" in out
+    rows = succeeds("policy", "check", policy_file(**SPLIT), "--format", "csv").csv()
+    assert [(row["columns"], Decimal(row["epsilon"])) for row in rows] == [("age", 1), ("ward, age", 0.5)]
+    # P(|noise| > k) = 2 exp(-(k + 1) eps) / (1 + exp(-eps)) first falls under 1% at these k.
+    assert [row["cell_margin"] for row in rows] == ["4", "9"]
+
+
+def test_check_names_the_field_of_a_bad_policy(policy_file):
+    assert "columns.age.min" in fails(
+        "policy", "check", policy_file(columns={"age": {"min": 9, "max": 1, "step": 1}})
+    )
+    assert 'Did you mean "synopses"' in fails("policy", "check", policy_file(synopsis=[]))
+
+
+def test_check_with_a_table_counts_the_rows_outside_the_cells(curator, policy_file):
+    report = succeeds("policy", "check", policy_file(), "--table", "visits", "--format", "json").json()
+    assert report["source"]["columns"] == {
+        "age": {"null": 1, "outside": 2},
+        "ward": {"null": 0, "outside": 2},
+    }
+    lines = succeeds("policy", "check", policy_file(), "--table", "visits").out.splitlines()
+    assert [line.split()[-2:] for line in lines[:4:2]] == [["null", "outside"], ["1", "2"]]
+
+
+def test_check_with_a_table_names_a_column_that_it_lacks(curator, policy_file):
+    assert '"wards"' in fails(
+        "policy", "check", policy_file(columns={"wards": {"values": ["a"]}}), "--table", "visits"
+    )
+
+
+def test_preview_shows_true_counts_and_spends_nothing(curator, policy_file):
+    rows = succeeds("preview", "visits", "--policy", policy_file(), "--format", "json").json()
+    assert [(row["column"], row["true_count"]) for row in rows] == [
+        *[("age", 100)] * 10,
+        ("ward", 501),
+        ("ward", 500),
+    ]
+    assert all(row["ci_low"] < row["count"] < row["ci_high"] for row in rows)
+    assert "no budget yet" in succeeds("budget", "visits").out
+
+
+def test_preview_shows_what_the_cap_drops(curator, policy_file):
+    out = succeeds("preview", "visits", "--policy", policy_file(**PERSON)).out
+    assert "3 rows (0.3%) have no person, and the cap of 30 drops 700 rows (69.8%)" in out
+    assert "protecting each person (up to 30 rows)" in out
+
+
+def test_preview_shows_pairs_and_filters(curator, policy_file):
+    preview = ["preview", "visits", "--policy", policy_file(**SPLIT)]
+    pairs = succeeds(*preview, "--column", "age", "--by", "ward", "--buckets", "2", "--format", "csv").csv()
+    assert [(row["x_low"], row["y_label"], row["true_count"]) for row in pairs] == [
+        (low, ward, "250") for low in ("0", "50") for ward in ("east", "west")
+    ]
+    assert "age / ward" in succeeds(*preview, "--by", "ward").out
+    filtered = succeeds(
+        *preview, "--column", "ward", "--filter", '{"age": {"<": 10}}', "--format", "csv"
+    ).csv()
+    assert [row["true_count"] for row in filtered] == ["50", "50"]
+
+
+def test_preview_says_when_columns_are_not_published_together(curator, policy_file):
+    assert "ward" in fails("preview", "visits", "--policy", policy_file(), "--by", "ward")
+
+
+def test_show_gives_an_analyst_the_policy_that_was_published(curator, policy_file):
+    file = policy_file(**SPLIT, **PERSON, distinct=[{"column": "ward", "epsilon": 0.1}])
+    succeeds("publish", "visits", "--policy", file, "--yes")
+    show = ["policy", "show", "visits", "-d", curator.dsn("analyst")]
+    out = succeeds(*show).out
+    assert "Release visits of public.visits, published by curator" in out
+    assert "distinct ward" in out
+    again = succeeds(*show, "--format", "json").out.encode()
+    checked = succeeds("policy", "check", "-", "--table", "visits", "--format", "csv", stdin=again)
+    assert checked.out == succeeds(*show, "--format", "csv").out
