@@ -83,7 +83,11 @@ def edges(values: Iterable[Value] | None, what: str) -> sql.Composable | None:
 
 def filter_json(filter: Filter | None) -> sql.Composable | None:
     if isinstance(filter, str):
-        return name(filter, "the filter")
+        try:
+            json.loads(check_text(filter, "the filter"))
+        except (ValueError, RecursionError) as error:
+            raise InvalidArgument(f"the filter is not valid JSON: {error}", _FILTER_HINT) from None
+        return sql.Literal(filter)
     if filter is not None and not isinstance(filter, Mapping):
         raise InvalidArgument("the filter must be a dict", _FILTER_HINT)
     return sql.Literal(_json(filter, _FILTER_DEPTH)) if filter else None

@@ -1,9 +1,10 @@
 """One method for each of the analyst's SQL functions."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from datetime import datetime
 from threading import Lock
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from psycopg.errors import Diagnostic
 from psycopg.sql import SQL, Composable, Identifier
@@ -13,11 +14,19 @@ from overlook_pg.client import arguments
 from overlook_pg.client.arguments import Filter, Value
 from overlook_pg.client.results import Estimate, Plot, Result
 from overlook_pg.database import Connection, open_connection, require_installation
-from overlook_pg.errors import InvalidArgument, UnknownRelease, translated
+from overlook_pg.errors import InvalidArgument, OverlookError, UnknownRelease, translated
+
+if TYPE_CHECKING:
+    from overlook_pg.rewriter import Rewritten
 
 _Answer = tuple[tuple[str, ...], list[tuple[Any, ...]], str, tuple[str, ...]]
 
 CONFIDENCE = 0.99
+
+_EVERY_CELL = (
+    "Expressions run on every cell, also on those that hold no row."
+    " Leave such a cell out with WHERE, or guard the expression with CASE."
+)
 
 
 class Client:
@@ -25,6 +34,7 @@ class Client:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+        self._schema: str | None = None
         self._turn = Lock()  # keeps each thread's notices with its own answer
 
     def __enter__(self) -> Self:
@@ -38,7 +48,7 @@ class Client:
 
     def releases(self) -> Result:
         """The releases in this database."""
-        self._schema  # noqa: B018 (refuses a database without overlook-pg)
+        self._api_schema()
         statement = SQL(
             "SELECT release, source, epsilon, storage, privacy_unit, max_rows, published_at, published_by"
             " FROM overlook.releases ORDER BY release"
@@ -155,13 +165,44 @@ class Client:
         leading = [arguments.name(column, "column"), arguments.array(wanted)]
         return Result(*self._call("quantiles", release, leading, filter, confidence))
 
-    @cached_property
-    def _schema(self) -> str:
-        with translated():
-            return require_installation(self._connection).api_schema
+    def sql(self, query: str, *, confidence: float = CONFIDENCE) -> Result:
+        """Answers the SQL that one would write on the source. Each count's interval follows its columns."""
+        rewritten = self._rewrite(query, confidence)
+        try:
+            columns, rows, text, notices = self._run(SQL(rewritten.sql))
+        except OverlookError as error:
+            if (error.sqlstate or "").startswith("22") and not error.hint:
+                error.hint = _EVERY_CELL
+            raise
+        return Result(columns, _in_zone(rows, rewritten.zone), text, (*rewritten.notices, *notices))
+
+    def explain(self, query: str, *, confidence: float = CONFIDENCE) -> str:
+        """The statement that `sql` would run, after its notices as comments. It runs by itself in psql."""
+        rewritten = self._rewrite(query, confidence)
+        comments = [f"-- {line}" for notice in rewritten.notices for line in notice.splitlines()]
+        return "\n".join([*comments, f"{rewritten.sql};"])
+
+    def _rewrite(self, query: str, confidence: float) -> "Rewritten":
+        from overlook_pg.rewriter import rewrite  # only plain SQL pays for importing pglast
+
+        arguments.fraction(confidence, "confidence")
+        with self._turn, translated():
+            return rewrite(
+                self._connection,
+                self._api_schema(),
+                arguments.check_text(query, "the query"),
+                float(confidence),
+            )
+
+    def _api_schema(self) -> str:
+        """Also refuses a database without overlook-pg."""
+        if self._schema is None:
+            with translated():
+                self._schema = require_installation(self._connection).api_schema
+        return self._schema
 
     def _describe(self, statement: SQL, release: str) -> Result:
-        self._schema  # noqa: B018 (refuses a database without overlook-pg)
+        self._api_schema()
         result = Result(*self._run(statement.format(arguments.name(release, "release"))))
         if not result.rows:
             known = [row[0] for row in self.releases()]
@@ -193,7 +234,7 @@ class Client:
         given += [
             SQL("{} => {}").format(SQL(key), value) for key, value in named.items() if value is not None
         ]
-        target = Identifier(self._schema, f"private_{function}")
+        target = Identifier(self._api_schema(), f"private_{function}")
         return self._run(SQL("SELECT * FROM {}({})").format(target, SQL(", ").join(given)))
 
     def _run(self, statement: Composable) -> _Answer:
@@ -216,10 +257,27 @@ class Client:
 def connect(dsn: str | None = None) -> Client:
     """Connects as psql does: by the DSN, the PG* variables or a service file."""
     connection = open_connection(dsn)
+    client = Client(connection)
     try:
+        client._api_schema()
         with translated():
-            require_installation(connection)
+            # psycopg reads no other styles. The order of day and month in literals is left alone.
+            connection.execute("SET DateStyle = ISO; SET IntervalStyle = postgres")
     except BaseException:
         connection.close()
         raise
-    return Client(connection)
+    return client
+
+
+def _in_zone(rows: list[tuple[Any, ...]], name: str | None) -> list[tuple[Any, ...]]:
+    """The same instants on the column's clock, where its months start at midnight."""
+    if name is None:
+        return rows
+    try:
+        zone = ZoneInfo(name)
+    except ZoneInfoNotFoundError:
+        return rows  # still the right instants, on the session's clock
+    return [
+        tuple(each.astimezone(zone) if isinstance(each, datetime) and each.tzinfo else each for each in row)
+        for row in rows
+    ]

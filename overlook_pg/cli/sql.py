@@ -1,0 +1,73 @@
+"""`overlook sql` and `overlook export`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from overlook_pg.cli.options import Confidence, Dsn, Format, OutputFormat, Release
+from overlook_pg.cli.output import note, plain, print_rows, progress, warn
+
+
+def sql(
+    query: Annotated[
+        str, typer.Argument(metavar="QUERY", help="One SELECT, or - to read it from standard input.")
+    ],
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Print the rewritten SQL, and do not run it.")
+    ] = False,
+    confidence: Confidence = 0.99,
+    dsn: Dsn = None,
+    format: Format = OutputFormat.TABLE,
+) -> None:
+    """Answer the SQL you would write on the raw table, with noisy counts and their intervals."""
+    from overlook_pg.client import connect
+    from overlook_pg.rewriter.grammar import MAX_BYTES
+
+    text = sys.stdin.read(MAX_BYTES + 1) if query == "-" else query
+    with connect(dsn) as client:
+        if explain:
+            statement = client.explain(text, confidence=confidence)
+            # A file or a pipe must get the statement exactly, or it would mean something else.
+            print("\n".join(map(plain, statement.split("\n"))) if sys.stdout.isatty() else statement)
+            return
+        with progress("Answering"):
+            result = client.sql(text, confidence=confidence)
+    print_rows(result.columns, result.rows, format)
+    for notice in result.notices:
+        note(f"Note: {notice}")
+
+
+def export(
+    release: Release,
+    to: Annotated[
+        str, typer.Option("--to", metavar="DSN", help="The database to write in. It needs no overlook-pg.")
+    ],
+    schema: Annotated[
+        str | None,
+        typer.Option(
+            "--schema", metavar="NAME", help="Created if need be. Default: the target's current schema."
+        ),
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Overwrite an earlier export, and tables of the same names.")
+    ] = False,
+    dsn: Dsn = None,
+    format: Format = OutputFormat.TABLE,
+) -> None:
+    """Write a release's noisy views and policy as ordinary tables in another database."""
+    from overlook_pg.database import open_connection
+    from overlook_pg.errors import InvalidArgument
+    from overlook_pg.export import export_release
+
+    if not to.strip():
+        raise InvalidArgument("--to is empty", "Give a database name, a connection string or a URI.")
+    with open_connection(dsn) as source, open_connection(to) as target, progress("Exporting") as step:
+        done = export_release(
+            source, release, target, schema, replace, lambda table: step(f"Exporting {table}")
+        )
+    print_rows(
+        ["schema", "table", "rows"], [(done.schema, *each) for each in done.rows_by_table.items()], format
+    )
+    for columns in done.left_out:
+        warn(f"the synopsis of {', '.join(columns)} has too many cells for a table, and was left out.")

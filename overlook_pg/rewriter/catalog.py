@@ -1,0 +1,175 @@
+"""What the public views say about the release that a query names."""
+
+from dataclasses import dataclass
+from math import prod
+
+from pglast import ast
+
+from overlook_core import limits
+from overlook_core.errors import shown, suggestion
+from overlook_pg.database import Connection
+from overlook_pg.errors import NotPublished, UnknownRelease, UnsupportedQuery
+from overlook_pg.rewriter import tree
+
+INTEGERS = ("smallint", "integer", "bigint")
+NUMBERS = (*INTEGERS, "numeric", "real", "double precision")
+
+_BUILT_IN = {"enum": "text", "character": "bpchar"}
+
+# The source's own type, where it adds something (an enum's order, char(n)'s padding), can hold
+# every cell, and is open to the analyst. The catalogs give it; the table is never read.
+_COLUMNS = """
+    WITH RECURSIVE declared(name, type, typmod) AS (
+        SELECT attname::text, atttypid, atttypmod
+        FROM overlook.releases JOIN pg_catalog.pg_attribute ON attrelid = relation
+        WHERE release = %(release)s AND attnum > 0
+        UNION ALL
+        SELECT name, typbasetype, typtypmod
+        FROM declared JOIN pg_catalog.pg_type ON oid = declared.type WHERE typtype = 'd'
+    )
+    SELECT column_name, columns.type, kind, cells, low, high, step, timezone, spec::text,
+           kind = 'boundaries' AND spec ? 'max',
+           (SELECT pg_catalog.format_type(pg_type.oid, typmod)
+            FROM declared JOIN pg_catalog.pg_type ON pg_type.oid = declared.type
+            WHERE name = column_name
+              AND pg_catalog.has_schema_privilege(typnamespace, 'USAGE')
+              AND (columns.type, typtype, typname) IN (
+                  ('enum', 'e', typname), ('character', 'b', 'bpchar'), ('text', 'b', 'varchar'))
+              AND NOT EXISTS (
+                  SELECT FROM jsonb_array_elements_text(coalesce(spec -> 'values', spec -> 'boundaries'))
+                  WHERE CASE typtype
+                      WHEN 'e' THEN value NOT IN (
+                          SELECT enumlabel::text FROM pg_catalog.pg_enum WHERE enumtypid = pg_type.oid)
+                      ELSE typmod >= 0 AND length(value) > typmod - 4 END))
+    FROM overlook.columns WHERE release = %(release)s ORDER BY position
+"""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str
+    kind: str
+    cells: int
+    low: str | None
+    high: str | None
+    step: str | None
+    timezone: str | None
+    spec: str
+    includes_high: bool
+    source_type: str | None
+
+    @property
+    def zone(self) -> str | None:
+        return (self.timezone or "UTC") if self.type == "timestamptz" else None
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.type in (*INTEGERS, "date")
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a cell may hold more than one value."""
+        return self.kind != "values" and not (self.is_discrete and self.step in ("1", "1 day", "1 days"))
+
+    @property
+    def is_ordered_text(self) -> bool:
+        return self.kind == "boundaries" and self.type in ("text", "character")
+
+    def cast(self, value: object) -> ast.Node:
+        """The value in the type that the column has in the source."""
+        return self._cast(value, self.source_type or _BUILT_IN.get(self.type, self.type))
+
+    def cast_plainly(self, value: object) -> ast.Node:
+        """The value in a built-in type with no length, which cuts no text short."""
+        return self._cast(value, _BUILT_IN.get(self.type, self.type))
+
+    def _cast(self, value: object, type_name: str) -> ast.Node:
+        # The name comes from a fixed list or from format_type, which quotes it.
+        cast = tree.changed(tree.expression(f"NULL::{type_name}"), arg=tree.constant(value))
+        return ast.CollateClause(arg=cast, collname=tree.names("C")) if self.is_ordered_text else cast
+
+
+@dataclass(frozen=True)
+class Release:
+    name: str
+    api_schema: str
+    columns: dict[str, Column]
+    synopses: list[list[str]]
+    distinct: list[str]
+
+    def call(self, function: str, *arguments: object, **named: object) -> ast.Node:
+        """A call of one of the private_* functions on this release."""
+        given = [tree.constant(each) for each in (self.name, *arguments)]
+        given += [
+            ast.NamedArgExpr(arg=tree.constant(value), name=name, argnumber=-1)
+            for name, value in named.items()
+            if value is not None
+        ]
+        return tree.changed(
+            tree.expression("f()"), funcname=tree.names(self.api_schema, function), args=tuple(given)
+        )
+
+    def example(self, function: str, *arguments: object, **named: object) -> str:
+        """A statement for a hint."""
+        return "SELECT * FROM " + tree.text(self.call(function, *arguments, **named)).removeprefix("public.")
+
+    def together(self, wanted: set[str]) -> list[Column]:
+        """The columns in the policy's order, if some synopsis holds them all."""
+        columns = [column for column in self.columns.values() if column.name in wanted]
+        if not any(wanted <= set(synopsis) for synopsis in self.synopses):
+            raise self._apart([column.name for column in columns])
+        return columns
+
+    def _apart(self, wanted: list[str]) -> NotPublished:
+        nearest = max(
+            ([name for name in wanted if name in each] for each in self.synopses), key=len, default=[]
+        )
+        rest = ", ".join(shown(name) for name in wanted if name not in nearest)
+        sets = "; ".join(f"({', '.join(synopsis)})" for synopsis in self.synopses[:50] if synopsis)
+        listed = ", ".join(map(shown, wanted))
+        return NotPublished(
+            f"the columns {listed} were not published together"
+            if wanted[1:]
+            else f"no synopsis holds {listed}",
+            f"Leave out {rest}, or ask the curator for a synopsis of these columns.",
+            f"A query may use any part of one of these sets: {sets or 'none'}.",
+        )
+
+
+def can_list_cells(columns: list[Column]) -> bool:
+    return prod(column.cells for column in columns) <= limits.VIEW_CELLS
+
+
+def find_release(connection: Connection, api_schema: str, source: ast.RangeVar) -> Release:
+    name = _release_name(connection, source.schemaname, str(source.relname))
+    columns = [Column(*row) for row in connection.execute(_COLUMNS, {"release": name})]
+    synopses = connection.execute(
+        "SELECT kind, columns FROM overlook.synopses WHERE release = %s ORDER BY synopsis", [name]
+    ).fetchall()
+    return Release(
+        name,
+        api_schema,
+        {column.name: column for column in columns},
+        [held for kind, held in synopses if kind == "counts"],
+        [held[0] for kind, held in synopses if kind == "distinct"],
+    )
+
+
+def _release_name(connection: Connection, schema: str | None, table: str) -> str:
+    """A release's own name wins. Otherwise the name must be the source of exactly one release."""
+    sources: dict[str, list[str]] = dict(
+        connection.execute("SELECT release, parse_ident(source) FROM overlook.releases ORDER BY 1").fetchall()
+    )
+    if schema is None and table in sources:
+        return table
+    matches = [name for name, parts in sources.items() if parts[-1] == table and schema in (None, parts[0])]
+    written = shown(table if schema is None else f"{schema}.{table}")
+    if len(matches) > 1:
+        raise UnsupportedQuery(
+            f"{written} is the source of several releases",
+            f"Name one of them: {', '.join(map(shown, matches))}.",
+        )
+    if not matches:
+        raise UnknownRelease(f"there is no release {written}", suggestion(table, list(sources), "releases"))
+    return matches[0]
