@@ -4,7 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from overlook_pg.charts.buckets import Bucket, edges_of, roundest_places, short_edges
+from overlook_pg.charts.buckets import (
+    Bucket,
+    are_categories,
+    are_single_values,
+    edges_of,
+    roundest_places,
+    short_edges,
+)
 from overlook_pg.charts.theme import LETTER_WIDTH, Spec
 
 LONGEST_LABEL = 18
@@ -23,15 +30,16 @@ def bucket_axis(
     name: str, buckets: Sequence[Bucket], length: float, title: str | None, may_slant: bool = True
 ) -> Axis:
     """`name` is "x" or "y"."""
-    categories = any(bucket.is_category for bucket in buckets)
-    texts = [bucket.label for bucket in buckets] if categories else edges_of(buckets)
+    categories = are_categories(buckets)
+    centred = are_single_values(buckets)
+    texts = [bucket.label for bucket in buckets] if centred else edges_of(buckets)
     pitch = length / max(len(buckets), 1)
-    style: Spec = {"grid": False, "ticks": not categories, "labelPadding": 7 if categories else 4}
+    style: Spec = {"grid": False, "ticks": not centred, "labelPadding": 7 if centred else 4}
     if name == "y":
-        needed = LINE_HEIGHT * (0.9 if categories else 2.2)
+        needed = LINE_HEIGHT * (0.9 if categories else 1.8)
     elif not categories:
-        needed = _room(short_edges(texts)[1:-1] or texts) + 26
-        style["labelFlush"] = True
+        needed = _room(short_edges(texts)[1:-1] or texts) + (8 if centred else 22)
+        style["labelFlush"] = not centred
     elif _room(texts) + 4 > pitch and may_slant:
         needed = LINE_HEIGHT
         style |= {"labelAngle": -50, "labelAlign": "right", "labelBaseline": "middle"}
@@ -40,17 +48,18 @@ def bucket_axis(
     stride = max(math.ceil(needed / pitch), 1)
     if categories:
         places = range(0, len(texts), stride)
-        ticks, labels = [at + 0.5 for at in places], [texts[at] for at in places]
+        labels = [texts[at] for at in places]
     else:
         places = roundest_places(texts, stride if stride < 3 else _round_stride(stride))
-        ticks, labels = list(places), short_edges([texts[at] for at in places])
+        labels = short_edges([texts[at] for at in places])
+    ticks = [at + (0.5 if centred else 0) for at in places]
     labels = [_cut(label) for label in labels]
     scale = {"reverse": True} if name == "y" and categories else {}
     return _axis(name, [0, max(len(buckets), 1)], ticks, labels, scale, {"title": title, **style})
 
 
 def count_axis(name: str, low: float, high: float, length: float, log: bool, style: Spec) -> Axis:
-    """Covers zero and both bounds. The log scale is linear near zero, so noisy counts below 1 have a place."""
+    """Covers zero and both bounds. The log scale is linear near zero, so a count of 0 has a place."""
     low, high = min(low, 0), max(high, 1)
     wanted = max(length / 55, 1.6)
     ticks: list[float]

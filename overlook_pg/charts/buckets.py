@@ -19,13 +19,9 @@ class Bucket(NamedTuple):
     high: str | None
 
     @property
-    def is_category(self) -> bool:
-        return self.low == self.high and self.label != f"[{self.low}, {self.high}]"
-
-    @property
     def ends_column(self) -> bool:
         """Whether `high` is open or inclusive, and so cannot serve as an exclusive bound."""
-        return self.high is None or self.label.endswith("]")
+        return self.high in (None, self.low) or self.label.endswith("]")
 
 
 def buckets_of(rows: Sequence[Row], prefix: str = "") -> dict[int, Bucket]:
@@ -42,18 +38,16 @@ def edges_of(buckets: Sequence[Bucket]) -> list[str]:
     return [bucket.low for bucket in buckets] + ([] if last is None else [last])
 
 
-def names_of(buckets: Sequence[Bucket]) -> list[str]:
-    """Each bucket as a reader would say it: the label, with its times cut short."""
-    edges = edges_of(buckets)
-    if any(bucket.is_category for bucket in buckets) or not _moments(edges):
-        return [bucket.label for bucket in buckets]
-    short = [*short_edges(edges, with_year=True), "\N{HORIZONTAL ELLIPSIS}"]
-    return [
-        f"[{short[at]} \N{EN DASH} {short[at + 1]}{bucket.label[-1]}" for at, bucket in enumerate(buckets)
-    ]
+def are_categories(buckets: Sequence[Bucket]) -> bool:
+    return all(bucket.low == bucket.high for bucket in buckets)
 
 
-def short_edges(edges: Sequence[str], with_year: bool = False) -> list[str]:
+def are_single_values(buckets: Sequence[Bucket]) -> bool:
+    """Categories, or buckets of one integer or one date each."""
+    return are_categories(buckets) or all(bucket.label == bucket.low for bucket in buckets)
+
+
+def short_edges(edges: Sequence[str]) -> list[str]:
     """Edges without the parts of a date or time that none of them needs."""
     if all(_CLOCK.fullmatch(edge) for edge in edges):
         return [edge[:5] for edge in edges]
@@ -69,7 +63,7 @@ def short_edges(edges: Sequence[str], with_year: bool = False) -> list[str]:
         return [str(moment.year) if yearly else f"{moment:%b} {moment.year}" for moment in moments]
     texts = []
     for at, moment in enumerate(moments):
-        year = f", {moment.year}" if with_year or at == 0 or moment.year != moments[at - 1].year else ""
+        year = f", {moment.year}" if at == 0 or moment.year != moments[at - 1].year else ""
         texts.append(f"{moment:%b} {moment.day}{year}{moment.strftime(clock)}")
     return texts
 

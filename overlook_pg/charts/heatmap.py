@@ -6,7 +6,7 @@ from typing import Literal
 
 from overlook_pg.charts import theme
 from overlook_pg.charts.axes import bucket_axis, count_axis
-from overlook_pg.charts.buckets import buckets_of, names_of
+from overlook_pg.charts.buckets import buckets_of
 from overlook_pg.charts.panels import faceted, grid_for
 from overlook_pg.charts.theme import Row, Spec, number
 
@@ -85,13 +85,10 @@ def heatmap_spec(
 
 
 def _cells(rows: Sequence[Row]) -> list[Spec]:
-    columns, lines = (
-        dict(zip(buckets, enumerate(names_of(list(buckets.values()))), strict=True))
-        for buckets in (buckets_of(rows, "x_"), buckets_of(rows, "y_"))
-    )
+    columns, lines = ({key: at for at, key in enumerate(buckets_of(rows, side))} for side in ("x_", "y_"))
     cells = []
     for row in rows:
-        (across, x_name), (up, y_name) = columns[row["x_bucket"]], lines[row["y_bucket"]]
+        across, up = columns[row["x_bucket"]], lines[row["y_bucket"]]
         margin = (row["ci_high"] - row["ci_low"]) / 2
         cells.append(
             {
@@ -104,7 +101,7 @@ def _cells(rows: Sequence[Row]) -> list[Spec]:
                 "right": across + 1,
                 "up": up,
                 "top": up + 1,
-                "place": f"{x_name} \N{MIDDLE DOT} {y_name}",
+                "place": theme.pair_text(row),
                 "interval": theme.interval_text(row),
             }
         )

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from overlook_pg.charts import theme
 from overlook_pg.charts.axes import Axis, bucket_axis, count_axis
-from overlook_pg.charts.buckets import Bucket, buckets_of, names_of
+from overlook_pg.charts.buckets import Bucket, are_categories, buckets_of
 from overlook_pg.charts.panels import faceted, grid_for
 from overlook_pg.charts.theme import Row, Spec, number
 
@@ -34,15 +34,13 @@ def histogram_spec(
     """
     buckets = list(buckets_of(rows).values())
     if cdf is None:
-        cdf = not compact and not any(bucket.is_category for bucket in buckets)
+        cdf = not compact and not are_categories(buckets)
     cdf = cdf and bool(rows) and all(row.get("cdf") is not None for row in rows)
     plot_width = width - COUNT_ROOM - (CDF_ROOM if cdf else 0) - 14
     x = bucket_axis("x", buckets, plot_width, None if compact else column, may_slant=not compact)
     y = _count_axis(rows, span, height, log)
-    bars = [
-        _bar(row, at, bucket, name, plot_width / len(buckets))
-        for at, (row, bucket, name) in enumerate(zip(rows, buckets, names_of(buckets), strict=True))
-    ]
+    gap, cap = _proportions(buckets, plot_width)
+    bars = [_bar(row, at, row["label"], gap, cap) for at, row in enumerate(rows)]
     for bar, bucket in zip(bars, buckets, strict=True):
         if exact:
             bar["state"] = "exact"
@@ -70,17 +68,14 @@ def trellis_spec(rows: Sequence[Row], column: str, by: str, *, width: int = 760,
     height = 260 if len(panels) <= grid.across > 1 else 130
     x = bucket_axis("x", list(buckets.values()), grid.panel_width, None)
     y = _count_axis(rows, None, height, log)
-    names, panel_names = names_of(list(buckets.values())), names_of(list(panels.values()))
-    place, panel_place = ({key: at for at, key in enumerate(keys)} for keys in (buckets, panels))
-    bars = []
-    for row in rows:
-        at, panel = place[row["x_bucket"]], panel_place[row["y_bucket"]]
-        name = f"{names[at]} \N{MIDDLE DOT} {panel_names[panel]}"
-        bars.append(
-            _bar(row, at, buckets[row["x_bucket"]], name, grid.panel_width / len(buckets)) | {"panel": panel}
-        )
+    gap, cap = _proportions(list(buckets.values()), grid.panel_width)
+    across, panel = ({key: at for at, key in enumerate(keys)} for keys in (buckets, panels))
+    bars = [
+        _bar(row, across[row["x_bucket"]], theme.pair_text(row), gap, cap) | {"panel": panel[row["y_bucket"]]}
+        for row in rows
+    ]
     body = faceted({"width": grid.panel_width, "height": height, "layer": _layers(x, y, exact=False)}, grid)
-    params = x.params | y.params | {"panel_names": [f"{by}: {name}" for name in panel_names]}
+    params = x.params | y.params | {"panel_names": [f"{by}: {each.label}" for each in panels.values()]}
     return theme.framed(
         body | {"data": {"name": "bars"}}, f"Histograms of {column} by {by}", {"bars": bars}, params
     )
@@ -95,9 +90,13 @@ def _count_axis(rows: Sequence[Row], span: tuple[int, int] | None, height: int, 
     return count_axis("y", 0 if log else low, high, height, log, style)
 
 
-def _bar(row: Row, at: int, bucket: Bucket, name: str, pitch: float) -> Spec:
-    gap = 0.14 if bucket.is_category else min(0.75 / pitch, 0.1)
-    cap = min(0.25, 5 / pitch)
+def _proportions(buckets: Sequence[Bucket], width: int) -> tuple[float, float]:
+    """Half the gap between two bars, and half a whisker's cap, in buckets."""
+    pitch = width / max(len(buckets), 1)
+    return 0.14 if are_categories(buckets) else min(0.75 / pitch, 0.1), min(0.25, 5 / pitch)
+
+
+def _bar(row: Row, at: int, name: str, gap: float, cap: float) -> Spec:
     return {
         **{key: row[key] for key in ("count", "ci_low", "ci_high", "cdf") if key in row},
         "across": at,

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 from overlook_pg.charts import theme
-from overlook_pg.charts.buckets import buckets_of, names_of
 from overlook_pg.charts.theme import Row, Spec
 
 MOST_SLICES = len(theme.SLICES)
@@ -16,7 +15,6 @@ def pie_spec(rows: Sequence[Row], column: str, total: Row, *, width: int = 640) 
 
     A share's range runs from the least count over the most total to the most count over the least total.
     """
-    names = names_of(list(buckets_of(rows).values()))
     drawn = sum(max(row["count"], 0) for row in rows) or 1
     beside = width >= 620
     radius = min(170, (width - 24) // 2)
@@ -25,7 +23,7 @@ def pie_spec(rows: Sequence[Row], column: str, total: Row, *, width: int = 640) 
     legend_left = left + 2 * radius + 56 if beside else 8
     legend_top = radius + 8 - _LINE * (len(rows) - 1) / 2 if beside else 2 * radius + 48
     slices, angle = [], 0.0
-    for at, (row, name) in enumerate(zip(rows, names, strict=True)):
+    for at, row in enumerate(rows):
         turn = math.tau * max(row["count"], 0) / drawn
         least = min(max(row["ci_low"], 0) / max(total["ci_high"], 1), 1)
         most = min(max(row["ci_high"], 0) / total["ci_low"], 1) if total["ci_low"] > 0 else 1
@@ -34,7 +32,7 @@ def pie_spec(rows: Sequence[Row], column: str, total: Row, *, width: int = 640) 
             {key: row[key] for key in ("count", "ci_low", "ci_high")}
             | {
                 "across": at,
-                "place": name,
+                "place": row["label"],
                 "interval": theme.interval_text(row),
                 "share": theme.percent_text(least, most),
                 "state": "clear" if clear else "noise",

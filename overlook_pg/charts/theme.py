@@ -85,6 +85,10 @@ def interval_text(row: Row) -> str:
     return f"{low:,}" if low == high else f"{low:,} to {high:,}".replace("-", "\N{MINUS SIGN}")
 
 
+def pair_text(row: Row) -> str:
+    return f"{row['x_label']} \N{MIDDLE DOT} {row['y_label']}"
+
+
 def percent_text(low: float, high: float) -> str:
     return f"{low:.1%} to {high:.1%}"
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from overlook_core.limits import BUCKETS
 from overlook_pg import charts
-from overlook_pg.charts.buckets import Bucket, buckets_of, names_of
+from overlook_pg.charts.buckets import Bucket, buckets_of
 from overlook_pg.charts.pie import MOST_SLICES
 from overlook_pg.charts.theme import Spec, titled
 from overlook_pg.client import Client
@@ -162,7 +162,7 @@ class _Drafter:
 
         sample = self._ask_two(y, {}, {by: condition(panels[:1])} if panels else {})
         answer = self._settle(ask, ["x_", "y_"], MOST_PANEL_BUCKETS, sample)
-        return self._heatmap_spec(answer, y, [f"{by}: {name}" for name in names_of(panels)]), answer
+        return self._heatmap_spec(answer, y, [f"{by}: {panel.label}" for panel in panels]), answer
 
     def _heatmap_spec(self, answer: Answer, y: str, panels: list[str] | None) -> Spec:
         view = self._view

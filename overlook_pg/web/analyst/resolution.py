@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from overlook_pg.charts.buckets import Bucket, buckets_of, edges_of, roundest_places
+from overlook_pg.charts.buckets import Bucket, are_categories, buckets_of, edges_of, roundest_places
 from overlook_pg.charts.theme import Row
 from overlook_pg.client import Result
 
@@ -35,7 +35,7 @@ def clears_noise(rows: Sequence[Row]) -> bool:
 
 def merged(buckets: Sequence[Bucket], most: int, prefix: str = "") -> Cuts:
     """Joins whole neighbours, because buckets of unequal numbers of cells would look like a comb."""
-    if len(buckets) <= most or buckets[0].is_category:
+    if len(buckets) <= most or are_categories(buckets):
         return {}
     stride = -(-len(buckets) // most)
     if buckets[-1].ends_column:
