@@ -30,7 +30,9 @@ def conninfo(dsn: str | None) -> str:
 
 
 def find_installation(connection: Connection) -> Installation | None:
-    if not connection.execute("SELECT FROM pg_catalog.pg_namespace WHERE nspname = 'overlook_private'").rowcount:
+    if not connection.execute(
+        "SELECT FROM pg_catalog.pg_namespace WHERE nspname = 'overlook_private'"
+    ).rowcount:
         return None
     row = connection.execute("SELECT version, format, api_schema FROM overlook.installation").fetchone()
     return Installation(*row) if row else None

@@ -3,8 +3,12 @@
 CREATE OR REPLACE FUNCTION overlook.column_cells(release text, column_name text)
 RETURNS TABLE (cell bigint, label text, low text, high text, includes_high boolean)
 LANGUAGE sql STABLE @wrapper_settings@ AS $$
-    SELECT * FROM json_to_recordset(overlook._ask('column_cells', release, jsonb_build_object('column', column_name)))
-        AS cells(cell bigint, label text, low text, high text, includes_high boolean)
+    SELECT stretch.*
+    FROM generate_series(0, coalesce(
+            (SELECT least(cells, 1000001) - 1 FROM overlook.columns WHERE columns.release = $1 AND columns.column_name = $2),
+            0), 20000) AS start,
+        json_to_recordset(overlook._ask('column_cells', $1, jsonb_build_object('column', $2, 'start', start)))
+            AS stretch(cell bigint, label text, low text, high text, includes_high boolean)
 $$;
 COMMENT ON FUNCTION overlook.column_cells(text, text) IS
     'The bounds of a column''s cells, numbered from 0, without the missing cell. Reads no count.';

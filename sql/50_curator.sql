@@ -3,7 +3,7 @@
 CREATE OR REPLACE FUNCTION overlook.publish(release text, source regclass, policy jsonb)
 RETURNS text LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
     SELECT overlook._unwrap(overlook._curate('publish',
-        jsonb_build_object('release', release, 'source', source::oid, 'policy', policy))) #>> '{}'
+        jsonb_build_object('release', release, 'source', source::oid, 'policy', policy::text))) #>> '{}'
 $$;
 COMMENT ON FUNCTION overlook.publish(text, regclass, jsonb) IS
     'Publishes a source under a policy, with a fresh key, and spends the policy''s epsilon for good. Returns the release''s name.';
@@ -26,7 +26,7 @@ COMMENT ON FUNCTION overlook.retract(text) IS
 CREATE OR REPLACE FUNCTION overlook.check_policy(source regclass, policy jsonb)
 RETURNS jsonb LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
     SELECT overlook._unwrap(overlook._curate('check_policy',
-        jsonb_build_object('source', source::oid, 'policy', policy)))::jsonb
+        jsonb_build_object('source', source::oid, 'policy', policy::text)))::jsonb
 $$;
 COMMENT ON FUNCTION overlook.check_policy(regclass, jsonb) IS
     'Validates a policy against a source''s columns, and reports the split of epsilon and the intervals to expect. Reads no row.';
@@ -37,7 +37,7 @@ CREATE OR REPLACE FUNCTION overlook.preview(
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99, rescan boolean DEFAULT true)
 RETURNS SETOF overlook.preview_row LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
     SELECT * FROM json_populate_recordset(NULL::overlook.preview_row, overlook._unwrap(overlook._curate('preview',
-        jsonb_build_object('source', source::oid, 'policy', policy, 'x_column', x_column, 'y_column', y_column,
+        jsonb_build_object('source', source::oid, 'policy', policy::text, 'x_column', x_column, 'y_column', y_column,
                            'x_buckets', x_buckets, 'y_buckets', y_buckets, 'filter', filter,
                            'confidence', confidence, 'rescan', rescan))))
 $$;
@@ -47,13 +47,13 @@ COMMENT ON FUNCTION overlook.preview(regclass, jsonb, text, text, integer, integ
 CREATE OR REPLACE FUNCTION overlook.preview_rows(source regclass, policy jsonb, rescan boolean DEFAULT true)
 RETURNS jsonb LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
     SELECT overlook._unwrap(overlook._curate('preview_rows',
-        jsonb_build_object('source', source::oid, 'policy', policy, 'rescan', rescan)))::jsonb
+        jsonb_build_object('source', source::oid, 'policy', policy::text, 'rescan', rescan)))::jsonb
 $$;
 COMMENT ON FUNCTION overlook.preview_rows(regclass, jsonb, boolean) IS
     'True counts: {"rows", "without_person", "over_cap", "columns": {name: {"null", "outside"}}}. Spends nothing.';
 
 CREATE OR REPLACE FUNCTION overlook._quantized_rows(release text)
-RETURNS SETOF record LANGUAGE plpgsql VOLATILE @scan_settings@ AS $$
+RETURNS SETOF record LANGUAGE plpgsql VOLATILE @private_settings@ @scan_settings@ AS $$
 BEGIN
     RETURN QUERY EXECUTE
         overlook._unwrap(overlook._curate('quantized_query', jsonb_build_object('release', release))) #>> '{}';

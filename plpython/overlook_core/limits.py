@@ -5,6 +5,7 @@ from decimal import Decimal
 MIN_EPSILON = Decimal("0.0001")
 MAX_EPSILON = Decimal(1_000_000)
 WEAK_EPSILON = 10
+MAX_BUDGET = 10**12
 
 POLICY_BYTES = 1_000_000
 COLUMNS = 200
@@ -13,8 +14,10 @@ SYNOPSIS_COLUMNS = 3
 NUMBER_DIGITS = 300
 LISTED_CELLS = 10_000  # entries of "values" or "boundaries"
 CALENDAR_CELLS = 50_000  # steps of uneven length: months, years, or days in a zone other than UTC
+POLICY_LISTED_CELLS = 200_000  # both kinds, over all columns
 COLUMN_CELLS = 2**48
 SYNOPSIS_CELLS = 2**56  # keeps cell and node numbers inside 63 bits
+TOP_NODES = 2**21  # a row count reads every top-level node of a synopsis
 BRANCHING = 2**16
 MAX_ROWS = 1_000_000
 NOISE_SCALE = 2**32  # keeps sums of noise inside 63 bits
@@ -26,6 +29,7 @@ FILTER_VALUES = 10_000
 FRACTIONS = 100
 VIEW_CELLS = 1_000_000  # not counting missing cells
 QUERY_NODES = 2**26
+RANGE_NODES = 2_500_000  # for one range on each axis, which cannot be worked through in parts
 ARGUMENT_BYTES = 20_000_000
 MIN_CONFIDENCE = 0.5
 MAX_CONFIDENCE = 0.9999

@@ -13,7 +13,7 @@ CREATE OR REPLACE VIEW overlook_private.named_sources AS
     LEFT JOIN pg_namespace ON pg_namespace.oid = relnamespace;
 
 CREATE OR REPLACE VIEW overlook.releases AS
-    SELECT releases.name AS release, sources.name AS source, (summary ->> 'epsilon')::numeric AS epsilon,
+    SELECT releases.name AS release, sources.name AS source, (policy ->> 'epsilon')::numeric AS epsilon,
            summary ->> 'storage' AS storage, summary #>> '{privacy_unit,column}' AS privacy_unit,
            (summary #>> '{privacy_unit,max_rows}')::integer AS max_rows,
            mechanism, published_at, published_by, policy, sources.relation

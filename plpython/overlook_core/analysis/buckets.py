@@ -1,0 +1,164 @@
+"""From what a query asks for to buckets of whole cells. Edges snap to cells here, once."""
+
+from decimal import Decimal
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from overlook_core import limits
+from overlook_core.analysis.arguments import Arguments, value_of, within_limit
+from overlook_core.analysis.filters import compared
+from overlook_core.analysis.ranges import Ranges, common
+from overlook_core.analysis.release import union_power_sums
+from overlook_core.analysis.round_edges import MOST_BUCKETS, round_edges
+from overlook_core.analysis.weights import range_power_sums
+from overlook_core.arrays import Floats, Ints
+from overlook_core.errors import InvalidArgument, shown
+from overlook_core.policy import types
+from overlook_core.policy.fields import written
+from overlook_core.policy.layout import Column
+from overlook_core.policy.quantizers import Ordered, Quantizer, Steps
+
+
+class Bounds(NamedTuple):
+    label: str
+    low: str
+    high: str | None
+    includes_high: bool
+
+
+def bounds(quantizer: Quantizer, start: int, end: int) -> Bounds:
+    kind, low = quantizer.type, quantizer.lower(start)
+    high, includes_high = quantizer.upper(end - 1)
+    if high is None:
+        return Bounds(f">= {kind.label(low)}", kind.text(low), None, False)
+    if high == low or (kind.unit and not includes_high and high - low == kind.unit):
+        label = kind.label(low)
+    else:
+        label = f"[{kind.label(low)}, {kind.label(high)}{']' if includes_high else ')'}"
+    return Bounds(label, kind.text(low), kind.text(high), includes_high)
+
+
+class Buckets(NamedTuple):
+    """A bucket is one range, unless a filter leaves gaps in it."""
+
+    column: Column
+    ranges: Ranges
+    firsts: Ints  # each bucket's first range
+
+    def _slices(self) -> list[slice]:
+        return [slice(*pair) for pair in pairwise([*self.firsts.tolist(), self.ranges.size])]
+
+    def bounds(self) -> list[Bounds]:
+        starts, ends = self.ranges.starts.tolist(), self.ranges.ends.tolist()
+        return [
+            bounds(self.column.quantizer, starts[each.start], ends[each.stop - 1]) for each in self._slices()
+        ]
+
+    def add_up(self, counts: Ints, axis: int) -> Ints:
+        return np.add.reduceat(counts, self.firsts, axis) if len(self.firsts) < self.ranges.size else counts
+
+    def power_sums(self) -> Floats:
+        tree = self.column.tree
+        if len(self.firsts) == self.ranges.size:
+            return range_power_sums(tree, self.ranges)
+        return np.stack([union_power_sums(tree, self.ranges.part(each)) for each in self._slices()], axis=-1)
+
+
+def choose_buckets(
+    column: Column, selected: Ranges | None, arguments: Arguments, prefix: str = ""
+) -> Buckets:
+    """Reads the arguments buckets, edges, low and high, under the prefix. Never includes the missing cell."""
+    quantizer = column.quantizer
+    count = _bucket_count(arguments.get(f"{prefix}buckets"), f"{prefix}buckets")
+    low, high = _low_and_high(column, arguments)
+    given = arguments.get(f"{prefix}edges")
+    edges = None if given is None else _given_edges(column, given, f"{prefix}edges")
+    if edges is not None and count is not None:
+        raise InvalidArgument(f"{prefix}buckets and {prefix}edges cannot both be given", "Leave one out.")
+
+    spans = [(edges[0], edges[-1]) if edges else (0, quantizer.cells)]
+    for sign, bound in ((">=", low), ("<", high)):
+        if bound is not None:
+            spans = common(spans, compared(column, sign, bound), quantizer.cells)
+    if not spans or spans[0][0] == spans[0][1]:
+        whole = bounds(quantizer, 0, quantizer.cells).label
+        raise InvalidArgument(
+            f"no cell of {shown(column.name)} starts between {f'the {prefix}edges' if edges else 'low and high'}",
+            "Widen the range." + (f" The cells cover {whole}." if isinstance(quantizer, Ordered) else ""),
+        )
+    if selected is not None:
+        chosen = list(zip(selected.starts.tolist(), selected.ends.tolist(), strict=True))
+        spans = common(spans, chosen, quantizer.cells + 1)
+    cells = Ranges.of(spans)
+    if not cells.size:
+        return Buckets(column, cells, cells.starts)
+    cuts = np.array(edges or _even_edges(column, cells, count, low, high))
+    ranges = cells.cut_at(cuts)
+    _, firsts = np.unique(cuts.searchsorted(ranges.starts, side="right"), return_index=True)
+    return Buckets(column, ranges, firsts)
+
+
+def _bucket_count(raw: Decimal | None, field: str) -> int | None:
+    if raw is None:
+        return None
+    if raw < 1:
+        raise InvalidArgument(
+            f"{field} cannot be {written(raw)}", f"Give a number from 1 to {limits.BUCKETS:,}."
+        )
+    return int(raw)
+
+
+def _low_and_high(column: Column, arguments: Arguments) -> list[types.Value]:
+    low, high = (
+        None if arguments.get(key) is None else value_of(arguments[key], column, key)
+        for key in ("low", "high")
+    )
+    if low is not None and high is not None and low >= high and column.quantizer.type.name != "enum":
+        message = f"low ({written(arguments['low'])}) must be below high ({written(arguments['high'])})"
+        raise InvalidArgument(message, "The range is [low, high): it leaves high out.")
+    return [low, high]
+
+
+def _given_edges(column: Column, raw: object, field: str) -> list[int]:
+    if not isinstance(column.quantizer, Ordered):
+        hint = "It has one bucket for each value. Use a filter to choose some."
+        raise InvalidArgument(f"{field} do not apply to the categories of {shown(column.name)}", hint)
+    if not isinstance(raw, list) or len(raw) < 2:
+        raise InvalidArgument(f"{field} must have at least two entries", "For example: ARRAY[0, 15, 60].")
+    within_limit(len(raw) - 1, limits.BUCKETS, field, "buckets")
+    values = [value_of(each, column, f"{field}[{place}]") for place, each in enumerate(raw, start=1)]
+    for place, (earlier, later) in enumerate(pairwise(values)):
+        if earlier >= later:
+            message = (
+                f"{field} are not in rising order: {written(raw[place + 1])} follows {written(raw[place])}"
+            )
+            raise InvalidArgument(message, "Sort them, and give each once.")
+    return [column.quantizer.first_from(value) for value in values]
+
+
+def _even_edges(
+    column: Column, cells: Ranges, count: int | None, low: types.Value, high: types.Value
+) -> list[int]:
+    quantizer, start, end = column.quantizer, int(cells.starts[0]), int(cells.ends[-1])
+    if count is not None and isinstance(quantizer, Ordered):
+        within_limit(min(count, cells.cells), limits.BUCKETS, "the query", "buckets")
+    if not isinstance(quantizer, Ordered) or cells.cells <= (count or MOST_BUCKETS):
+        return [
+            cell
+            for span in zip(cells.starts.tolist(), cells.ends.tolist(), strict=True)
+            for cell in range(*span)
+        ]
+    if count is None:
+        return round_edges(column, quantizer, start, end)
+    # As in width_bucket, given bounds are divided by value. Calendar cells are divided by their number.
+    by_value = isinstance(quantizer, Steps) or column.step is None
+    if by_value and all(isinstance(bound, (int, Fraction)) for bound in (low, high)):
+        if isinstance(low, int) and isinstance(high, int) and quantizer.type.unit:
+            return [quantizer.first_from(low - (low - high) * place // count) for place in range(count + 1)]
+        return [
+            quantizer.first_from(low + Fraction((high - low) * place, count)) for place in range(count + 1)
+        ]
+    return [start - (start - end) * place // count for place in range(count + 1)]

@@ -1,0 +1,116 @@
+"""From a filter to the cells that it selects. Conditions compare a cell's lower bound."""
+
+import operator
+from collections.abc import Callable
+
+from overlook_core import limits
+from overlook_core.analysis.arguments import value_of, within_limit
+from overlook_core.analysis.ranges import Ranges, Span, common, complement, merged
+from overlook_core.analysis.release import Release
+from overlook_core.errors import InvalidArgument, shown, suggestion
+from overlook_core.policy.fields import written
+from overlook_core.policy.layout import Column
+from overlook_core.policy.quantizers import Ordered
+from overlook_core.policy.types import Value
+
+_COMPARISONS: dict[str, Callable[[Value, Value], bool]] = {
+    ">": operator.gt,
+    ">=": operator.ge,
+    "<": operator.lt,
+    "<=": operator.le,
+}
+_EXAMPLE = """For example: '{"origin": ["JFK", "LGA"], "dep_delay": {">=": 15, "<": 60}, "dest": null}'."""
+
+
+def select(release: Release, raw: object) -> dict[str, Ranges]:
+    if raw is None:
+        return {}
+    if not isinstance(raw, dict):
+        raise InvalidArgument(f"filter must be a JSON object, not {written(raw)}", _EXAMPLE)
+    selection = {}
+    for name, condition in raw.items():
+        column = release.layout.column(name)
+        selection[name] = Ranges.of(_Condition(release, column).cells(condition))
+        if not selection[name].size:
+            release.warn(
+                f"the filter on {shown(name)} matches no cell",
+                "A filter compares the cells' lower bounds. Values outside the cells are counted as missing.",
+            )
+    return selection
+
+
+def compared(column: Column, sign: str, value: Value) -> list[Span]:
+    quantizer = column.quantizer
+    if isinstance(quantizer, Ordered):
+        cut = quantizer.first_from(value) if sign in (">=", "<") else quantizer.first_after(value)
+        return merged([(cut, quantizer.cells) if sign.startswith(">") else (0, cut)])
+    # An enum's labels have no order as text, so they go by the order of the policy.
+    rank = quantizer.cell_of if quantizer.type.name == "enum" else lambda value: value
+    if quantizer.type.name == "enum":
+        _require_declared(column, value)
+    holds = _COMPARISONS[sign]
+    return merged(
+        [
+            (cell, cell + 1)
+            for cell in range(quantizer.cells)
+            if holds(rank(quantizer.lower(cell)), rank(value))
+        ]
+    )
+
+
+def _require_declared(column: Column, value: Value) -> None:
+    """Rows with such a value would be in the missing cell, so a count of 0 could be wrong."""
+    quantizer = column.quantizer
+    if not quantizer.type.holds(value) or quantizer.cell_of(value) == quantizer.cells:
+        known = [quantizer.type.text(quantizer.lower(cell)) for cell in range(quantizer.cells)]
+        text = str(value) if isinstance(value, float) else quantizer.type.text(value)
+        raise InvalidArgument(
+            f"filter.{column.name}: {shown(text)} is not one of the column's published values",
+            suggestion(text, known, "values") + " Any other value is counted as missing, which null selects.",
+        )
+
+
+class _Condition:
+    def __init__(self, release: Release, column: Column) -> None:
+        self._release, self._column = release, column
+        self._field, self._missing = f"filter.{column.name}", column.quantizer.cells
+
+    def cells(self, condition: object) -> list[Span]:
+        if not isinstance(condition, dict):
+            return self._any_of(condition)
+        spans = [(0, self._missing + ("=" in condition))]
+        for sign, operand in condition.items():
+            if sign == "=":
+                matches = self._any_of(operand)
+            elif sign in ("!=", "<>"):
+                matches = complement(self._any_of(operand), self._missing + 1)
+            elif sign in _COMPARISONS:
+                matches = compared(
+                    self._column, sign, value_of(operand, self._column, f'{self._field}["{sign}"]')
+                )
+            else:
+                hint = f"The operators are >, >=, <, <=, = and !=. {_EXAMPLE}"
+                raise InvalidArgument(f"{self._field} has the unknown operator {shown(sign)}", hint)
+            spans = common(spans, matches, self._missing + 1)
+        return spans
+
+    def _any_of(self, operand: object) -> list[Span]:
+        values = operand if isinstance(operand, list) else [operand]
+        within_limit(len(values), limits.FILTER_VALUES, self._field, "values", "Use a range.")
+        cells = [self._cell_starting_at(raw) for raw in values]
+        if None in cells:
+            self._release.warn(
+                f"{self._field}: no cell starts at {written(values[cells.index(None)])}, so it matches nothing",
+                "A filter compares the cells' lower bounds. overlook.column_cells lists them.",
+            )
+        return merged([(cell, cell + 1) for cell in cells if cell is not None])
+
+    def _cell_starting_at(self, raw: object) -> int | None:
+        if raw is None:
+            return self._missing
+        quantizer, value = self._column.quantizer, value_of(raw, self._column, self._field)
+        if isinstance(quantizer, Ordered):
+            cell = quantizer.first_from(value)
+            return cell if cell < quantizer.first_after(value) else None
+        _require_declared(self._column, value)
+        return quantizer.cell_of(value)

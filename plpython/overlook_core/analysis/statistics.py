@@ -1,0 +1,195 @@
+"""Quantiles, means and sums of the rows inside a column's cells."""
+
+import math
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from overlook_core import limits
+from overlook_core.analysis import filters
+from overlook_core.analysis.arguments import Arguments, confidence_of, within_limit
+from overlook_core.analysis.intervals import half_widths
+from overlook_core.analysis.ranges import Ranges
+from overlook_core.analysis.release import Release
+from overlook_core.arrays import Floats, Ints
+from overlook_core.errors import InvalidArgument, shown
+from overlook_core.policy import types
+from overlook_core.policy.quantizers import Categories
+
+Row = dict[str, Any]
+
+_QUANTILE_PIECES = 4096
+_SUM_PIECES = 16_384
+
+
+class _Spread:
+    """One column's rows under a filter, counted in pieces that are single cells wherever that is affordable."""
+
+    def __init__(self, release: Release, arguments: Arguments, most_pieces: int) -> None:
+        self.confidence = confidence_of(arguments)
+        self.column = release.layout.column(arguments["column"])
+        self._within = filters.select(release, arguments["filter"])
+        self._estimates = release.route([self.column.name, *self._within])
+        self._most_pieces = most_pieces
+        everything = (0, self.column.tree.cells)
+        selected = self._within.get(self.column.name, Ranges.of([everything])).clipped(*everything)
+        self.pieces, self.counts = (
+            self.count_pieces(selected) if selected.size else (selected, selected.starts)
+        )
+
+    def count_pieces(self, cells: Ranges) -> tuple[Ranges, Ints]:
+        start, end, tree = int(cells.starts[0]), int(cells.ends[-1]), self.column.tree
+        # Pieces that are whole nodes need the fewest nodes below them.
+        fitting = [width for width in tree.widths if end - start <= width * self._most_pieces]
+        width = fitting[0] if fitting else tree.widths[-1]
+        pieces = cells.cut_at(np.arange(start - start % width, end, width))
+        return pieces, self._estimates.counts({self.column.name: pieces}, self._within)
+
+    def half_width(self, factors: Floats) -> float:
+        """Of the error of the sum of the pieces' counts times the factors."""
+        size = float(np.abs(factors).max()) or 1.0  # fourth powers of large values would overflow
+        cumulants = self._estimates.weighted_cumulants(
+            {self.column.name: self.pieces}, factors / size, self._within
+        )
+        return size * float(half_widths(cumulants, self.confidence))
+
+
+def quantiles(release: Release, arguments: Arguments) -> list[Row]:
+    fractions = arguments["fractions"]
+    if not isinstance(fractions, list) or not all(
+        isinstance(each, Decimal) and 0 <= each <= 1 for each in fractions
+    ):
+        raise InvalidArgument("fractions must be numbers from 0 to 1", "For example: ARRAY[0.5, 0.9].")
+    within_limit(len(fractions), limits.FRACTIONS, "fractions", "entries")
+    spread = _Spread(release, arguments, _QUANTILE_PIECES)
+    if not spread.pieces.size:
+        return [{"fraction": float(fraction)} for fraction in fractions]
+    search = _QuantileSearch(spread)
+    return [search.row(Fraction(fraction)) for fraction in fractions]
+
+
+class _QuantileSearch:
+    def __init__(self, spread: _Spread) -> None:
+        self._spread, self._quantizer = spread, spread.column.quantizer
+        self._total = int(spread.counts.sum())
+        self._order = np.arange(spread.pieces.size)
+        if isinstance(self._quantizer, Categories) and self._quantizer.type.name != "enum":
+            lows = [self._quantizer.lower(cell) for cell in spread.pieces.starts.tolist()]
+            self._order = np.array(sorted(range(len(lows)), key=lows.__getitem__))
+
+    def row(self, fraction: Fraction) -> Row:
+        pieces, total = self._spread.pieces, self._total
+        rank = max(math.ceil(fraction * total), 1)  # as percentile_disc counts
+        piece, cell = self._find(rank)
+        if total <= 0:
+            piece = min(int(fraction * pieces.size), pieces.size - 1)
+            cell = int(pieces.starts[self._order[piece]])
+        # The rank's error depends a little on where the true quantile is, so take the worst of several places.
+        places = {piece, piece + 1, *(pieces.size * eighth // 8 + eighth for eighth in range(8))}
+        ranks = np.argsort(self._order)
+        slack = math.ceil(
+            max(self._spread.half_width((ranks < place) - float(fraction)) for place in places) - 0.5
+        )
+        first = self._find(rank - slack)[1] if rank - slack >= 1 <= total else pieces.starts[self._order[0]]
+        last = self._find(rank + slack)[1] if rank + slack <= total else pieces.ends[self._order[-1]] - 1
+        text, high = self._quantizer.type.text, _highest(self._spread, int(last))
+        return {
+            "fraction": float(fraction),
+            "value": text(self._quantizer.lower(cell)),
+            "ci_low": text(self._quantizer.lower(int(first))),
+            "ci_high": None if high is None else text(high),
+        }
+
+    def _find(self, rank: int) -> tuple[int, int]:
+        """The place in order of the piece, and the cell, in which the count reaches the rank."""
+        pieces, counts = self._spread.pieces.part(self._order), self._spread.counts[self._order]
+        top = place = _crossing(counts, rank)
+        while pieces.ends[place] - pieces.starts[place] > 1:
+            rank -= int(counts[:place].sum())
+            pieces, counts = self._spread.count_pieces(pieces.part(slice(place, place + 1)))
+            place = _crossing(counts, rank)
+        return top, int(pieces.starts[place])
+
+
+def _crossing(counts: Ints, rank: int) -> int:
+    """Where the best monotone fit to the running count reaches the rank.
+
+    The fit averages away the noise of empty stretches, and a higher rank never gives an earlier place.
+    """
+    shortfall = np.cumsum(np.cumsum(counts[:-1]) - rank + 0.5)
+    return int(np.argmin(np.append(0, shortfall)))
+
+
+def _highest(spread: _Spread, cell: int) -> types.Value:
+    """The least upper bound of the values in a cell, or None."""
+    quantizer = spread.column.quantizer
+    high, includes_high = quantizer.upper(cell)
+    return (
+        high - quantizer.type.unit if high is not None and quantizer.type.unit and not includes_high else high
+    )
+
+
+def _numbers(release: Release, arguments: Arguments) -> tuple[_Spread, Floats, Floats]:
+    """The pieces, with the least and the greatest value of each."""
+    column = release.layout.column(arguments["column"])
+    if not isinstance(column.quantizer.type, (types.Number, types.Boolean)):
+        message = (
+            f"column {shown(column.name)} has the type {column.quantizer.type.name}, which has no sum or mean"
+        )
+        raise InvalidArgument(message, "Use private_quantiles or private_histogram.")
+    spread = _Spread(release, arguments, _SUM_PIECES)
+    lows = [column.quantizer.lower(cell) for cell in spread.pieces.starts.tolist()]
+    highs = [_highest(spread, cell - 1) for cell in spread.pieces.ends.tolist()]
+    return (
+        spread,
+        np.array(lows, float),
+        np.array([math.inf if high is None else high for high in highs], float),
+    )
+
+
+def _middles(lows: Floats, highs: Floats) -> Floats:
+    return np.where(np.isfinite(highs), (lows + highs) / 2, lows)
+
+
+def _value_row(value: float, low: float, high: float) -> Row:
+    return {"value": repr(value), "ci_low": repr(min(low, value)), "ci_high": repr(max(high, value))}
+
+
+def total(release: Release, arguments: Arguments) -> Row:
+    spread, lows, highs = _numbers(release, arguments)
+    if not spread.pieces.size:
+        return _value_row(0.0, 0.0, 0.0)
+    low = _dot(lows, spread.counts) - spread.half_width(lows)
+    high = _dot(highs, spread.counts) + spread.half_width(highs) if np.isfinite(highs).all() else math.inf
+    return _value_row(_dot(_middles(lows, highs), spread.counts), low, high)
+
+
+def mean(release: Release, arguments: Arguments) -> Row:
+    spread, lows, highs = _numbers(release, arguments)
+    if not spread.pieces.size:
+        return {}
+    least, greatest, middles = float(lows.min()), float(highs.max()), _middles(lows, highs)
+    rows = int(spread.counts.sum())
+    surely = rows - spread.half_width(np.ones(len(lows)))
+
+    def clipped(value: float) -> float:
+        return min(max(value, least), greatest)
+
+    def bound(values: Floats, side: int) -> float:
+        # The error of sum(values - estimate), over the fewest rows that there can be.
+        estimate = _dot(values, spread.counts) / rows
+        return clipped(estimate + side * spread.half_width(values - estimate) / surely)
+
+    value = (
+        clipped(_dot(middles, spread.counts) / rows) if rows > 0 else float(middles.min() + middles.max()) / 2
+    )
+    if surely <= 0:
+        return _value_row(value, least, greatest)
+    return _value_row(value, bound(lows, -1), bound(highs, 1) if math.isfinite(greatest) else math.inf)
+
+
+def _dot(values: Floats, counts: Ints) -> float:
+    """Summed exactly, so that every machine gives the same answer."""
+    return math.fsum((values * counts).tolist())

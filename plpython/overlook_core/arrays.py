@@ -1,0 +1,22 @@
+"""Names for the kinds of numpy array in use."""
+
+from typing import Any
+
+import numpy as np
+
+Ints = np.ndarray[Any, np.dtype[np.int64]]
+Floats = np.ndarray[Any, np.dtype[np.float64]]
+Words = np.ndarray[Any, np.dtype[np.uint64]]
+
+
+def running_sums(values: Ints) -> Ints:
+    """Sums of the first 0, 1, ..., n entries along the first axis."""
+    sums = np.zeros((len(values) + 1, *values.shape[1:]), np.int64)
+    np.cumsum(values, axis=0, out=sums[1:])
+    return sums
+
+
+def spread(starts: Ints, sizes: Ints) -> Ints:
+    """The integers of each [start, start + size), one run after another."""
+    before = running_sums(sizes)
+    return np.repeat(starts - before[:-1], sizes) + np.arange(before[-1])

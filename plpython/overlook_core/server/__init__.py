@@ -1,0 +1,1 @@
+"""What talks to PostgreSQL. Only `spi` touches plpy."""

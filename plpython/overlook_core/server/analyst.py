@@ -1,0 +1,31 @@
+"""The entry point for analysts' queries. Runs as overlook_owner."""
+
+from importlib import import_module
+
+from overlook_core.analysis.arguments import Arguments
+from overlook_core.server import stored
+from overlook_core.server.replies import reply
+
+# Imported on first use, which keeps a connection's first query quick.
+_QUERIES = {
+    "histogram": ("counting", "histogram"),
+    "heatmap": ("counting", "heatmap"),
+    "count": ("counting", "count"),
+    "null_count": ("counting", "null_count"),
+    "distinct_count": ("counting", "distinct_count"),
+    "quantiles": ("statistics", "quantiles"),
+    "mean": ("statistics", "mean"),
+    "sum": ("statistics", "total"),
+    "column_cells": ("cells", "column_cells"),
+    "cells": ("cells", "cells"),
+    "margin": ("cells", "margin"),
+}
+
+
+def answer(request: str, release: str | None, arguments: str) -> str:
+    def work(parsed: Arguments) -> object:
+        module, function = _QUERIES[request]
+        query = getattr(import_module(f"overlook_core.analysis.{module}"), function)
+        return query(stored.open_release(release), parsed)
+
+    return reply(work, arguments, caller_reads_rows=False)

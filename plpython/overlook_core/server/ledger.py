@@ -1,0 +1,89 @@
+"""Budgets and the ledger. Runs as overlook_owner."""
+
+from decimal import Decimal
+
+from overlook_core.errors import BudgetExceeded, InvalidArgument
+from overlook_core.server import spi
+from overlook_core.server.source import Member
+from overlook_core.trusted.native import string
+
+
+def lock() -> None:
+    """Curators take turns from here to their commit. Analysts' queries never wait for it."""
+    spi.query("LOCK TABLE overlook_private.sources IN SHARE ROW EXCLUSIVE MODE")
+
+
+def check_budget(root: Member, epsilon: Decimal) -> None:
+    """Reads the public view, so a curator can call it too, before a long scan."""
+    for row in spi.query(
+        "SELECT budget, spent, spent + $2 AS needed FROM overlook.budgets WHERE relation::oid = $1",
+        ("oid", root.oid),
+        ("numeric", epsilon),
+    ):
+        if row["needed"] > row["budget"]:
+            raise BudgetExceeded(
+                f"epsilon {epsilon:f} is more than the budget of {root.shown} has left: "
+                f"{row['spent']:f} of {row['budget']:f} is spent",
+                "The epsilons of a source's releases add up, retracted ones too. To accept the greater loss of "
+                f"privacy: SELECT overlook.set_budget({string(root.shown)[1:]}, {row['needed']:f});",
+            )
+
+
+def _source_id(root: Member, first_budget: Decimal) -> str:
+    found = spi.query(
+        "SELECT source_id FROM overlook_private.source_relations WHERE relation::oid = $1", ("oid", root.oid)
+    )
+    # Under an old snapshot we may miss a row just added; the unique constraint then fails the transaction.
+    found = found or spi.query(
+        """WITH source AS (INSERT INTO overlook_private.sources (last_name, budget) VALUES ($2, $3) RETURNING id)
+           INSERT INTO overlook_private.source_relations SELECT id, $1 FROM source RETURNING source_id""",
+        ("oid", root.oid),
+        ("text", root.shown),
+        ("numeric", first_budget),
+    )
+    return str(found[0]["source_id"])
+
+
+def record(
+    action: str,
+    curator: str,
+    source_id: str,
+    release: tuple[str, str] | None = None,
+    epsilon: Decimal = Decimal(0),
+) -> None:
+    """`release` is its id and name."""
+    release_id, name = release or (None, None)
+    spi.query(
+        """WITH source AS (UPDATE overlook_private.sources SET spent = spent + $6 WHERE id = $3 RETURNING budget)
+           INSERT INTO overlook_private.ledger (action, curator, source_id, release_id, release, epsilon, budget)
+           SELECT $1, $2, $3, $4, $5, $6, budget FROM source""",
+        ("text", action),
+        ("text", curator),
+        ("uuid", source_id),
+        ("uuid", release_id),
+        ("text", name),
+        ("numeric", epsilon),
+    )
+
+
+def spend(root: Member, curator: str, release: tuple[str, str], epsilon: Decimal) -> str:
+    """Returns the source's id. A first release sets the budget."""
+    check_budget(root, epsilon)
+    source_id = _source_id(root, first_budget=epsilon)
+    record("publish", curator, source_id, release, epsilon)
+    return source_id
+
+
+def set_budget(root: Member, curator: str, budget: Decimal) -> None:
+    lock()
+    source_id = _source_id(root, budget)
+    (row,) = spi.query("SELECT spent FROM overlook_private.sources WHERE id = $1", ("uuid", source_id))
+    if budget < row["spent"]:
+        message = f"epsilon {budget:f} is less than the {row['spent']:f} that {root.shown} has already spent"
+        raise InvalidArgument(message, f"Nothing is ever refunded. Give at least {row['spent']:f}.")
+    spi.query(
+        "UPDATE overlook_private.sources SET budget = $2 WHERE id = $1",
+        ("uuid", source_id),
+        ("numeric", budget),
+    )
+    record("set_budget", curator, source_id)

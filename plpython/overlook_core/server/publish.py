@@ -1,0 +1,148 @@
+"""Publishing: the curator counts the rows, then overlook_owner draws a key and stores the release."""
+
+import json
+import math
+import uuid
+from collections.abc import Sequence
+from decimal import Decimal
+
+from overlook_core import limits
+from overlook_core.analysis import counting
+from overlook_core.analysis.release import Release
+from overlook_core.analysis.report import report
+from overlook_core.errors import InvalidArgument, ReleaseExists, UnsupportedSource, shown, suggestion
+from overlook_core.policy.bind import build_layout
+from overlook_core.policy.fields import invalid
+from overlook_core.policy.layout import Layout, dump_layout
+from overlook_core.policy.parse import parse_policy
+from overlook_core.server import ledger, spi, stored, views, virtual
+from overlook_core.server.source import Source, inspect, published_type
+from overlook_core.trusted import sealing
+from overlook_core.trusted.counts import CellCounts
+from overlook_core.trusted.scan import counts_query
+from overlook_core.trusted.synopsis import MECHANISM
+
+_MOST_PADDING = 2**20
+
+
+def bind(source: Source, policy_text: str | None) -> Layout:
+    """Checks a policy against a source, with the current user's rights."""
+    policy = parse_policy(policy_text or "null")
+    type_names = source.column_types(policy.column_names())
+    for name in policy.columns:
+        published_type(type_names[name], f"column {shown(name)}")
+    layout = build_layout(policy, type_names)
+    for name, column in layout.columns.items():
+        if type_names[name] == "enum":
+            found = spi.query(
+                "SELECT enumlabel FROM pg_enum WHERE enumtypid = $1", ("oid", source.columns[name].base_oid)
+            )
+            labels = [row["enumlabel"] for row in found]
+            for value in {column.quantizer.lower(cell) for cell in range(column.quantizer.cells)}.difference(
+                labels
+            ):
+                problem = f"lists {shown(value)}, which is not a label of the enum"
+                raise invalid(f"columns.{name}.values", problem, suggestion(value, labels, "labels"))
+    if layout.storage == "virtual":
+        virtual.check_source(source, layout)
+    return layout
+
+
+def require_lasting(source: Source) -> None:
+    if source.root.temporary:
+        message = f"{source.root.shown} is temporary, so no budget can be kept for it"
+        raise UnsupportedSource(message, "Publish a permanent table or view.")
+
+
+def _require_new_name(name: str) -> None:
+    if spi.query("SELECT FROM overlook.releases WHERE release = $1", ("text", name)):
+        raise ReleaseExists(
+            f"release {shown(name)} already exists", "A release never changes. Choose another name."
+        )
+
+
+def publish(name: str | None, source_oid: object, policy_text: str | None) -> str:
+    """Runs as the curator."""
+    if not name or len(name.encode()) > limits.NAME_BYTES:
+        raise InvalidArgument(
+            f"release must be a name of 1 to {limits.NAME_BYTES} bytes", "For example: 'flights'."
+        )
+    source = inspect(source_oid)
+    require_lasting(source)
+    layout = bind(source, policy_text)
+    _require_new_name(name)
+    ledger.check_budget(source.root, layout.epsilon)
+    summary = report(layout)
+    for warning in summary["warnings"]:
+        spi.warn(warning, "overlook.check_policy shows what a policy costs and the intervals to expect.")
+    if spi.query("SELECT WHERE row_security_active($1)", ("oid", source.root.oid)):
+        spi.warn(
+            f"row-level security applies to {source.root.shown}",
+            "The release counts only the rows that you can see.",
+        )
+
+    release_id, curator = str(uuid.uuid4()), spi.current_user()
+    if layout.storage == "virtual":
+        virtual.freeze(source, release_id)
+    (packed,) = spi.run(counts_query(layout, source.rows(), layout.synopses))
+    counts = [CellCounts.from_pairs(packed.pop(f"s{number}")) for number in range(len(layout.synopses))]
+
+    def store() -> None:
+        ledger.lock()
+        _require_new_name(name)
+        source_id = ledger.spend(source.root, curator, (release_id, name), layout.epsilon)
+        for entry, view in zip(summary["synopses"], views.create_views(name, layout, source), strict=True):
+            entry["view"] = view
+        spi.query(
+            """INSERT INTO overlook_private.releases (id, name, source_id, mechanism, policy, layout, summary, published_by)
+               VALUES ($1, $2, $3, $4, $5, $6, $7, $8)""",
+            ("uuid", release_id),
+            ("text", name),
+            ("uuid", source_id),
+            ("int4", MECHANISM),
+            ("jsonb", policy_text),
+            ("jsonb", dump_layout(layout)),
+            ("jsonb", json.dumps(summary)),
+            ("text", curator),
+        )
+        _store_counts(release_id, layout, counts)
+
+    spi.as_role(spi.OWNER, store)
+    return name
+
+
+def _store_counts(release_id: str, layout: Layout, counts: Sequence[CellCounts]) -> None:
+    # The key is never a statement's text or parameter, so no log can show it.
+    (row,) = spi.query(
+        "INSERT INTO overlook_private.keys VALUES ($1, overlook_private.random_key()) RETURNING key",
+        ("uuid", release_id),
+    )
+    key = row["key"]
+    for number, synopsis in enumerate(layout.synopses):
+        where = ("uuid", release_id), ("int4", number)
+        if layout.storage == "virtual":
+            fingerprint = sealing.fingerprint(key, number, counts[number])
+            spi.query(
+                "INSERT INTO overlook_private.fingerprints VALUES ($1, $2, $3)",
+                *where,
+                ("bytea", fingerprint),
+            )
+            continue
+        all_cells = math.prod(tree.cells + 1 for tree in layout.trees(synopsis))
+        row_bound = _row_bound(layout, key, counts) if all_cells > sealing.ALWAYS_FULL_CELLS else 0
+        for chunk, sealed in enumerate(sealing.seal(key, number, counts[number], all_cells, row_bound)):
+            spi.query(
+                "INSERT INTO overlook_private.counts VALUES ($1, $2, $3, $4)",
+                *where,
+                ("int4", chunk),
+                ("bytea", sealed),
+            )
+
+
+def _row_bound(layout: Layout, key: bytes, counts: Sequence[CellCounts]) -> int:
+    """What any analyst can work out: the noisy row count, plus so much that the true one is surely less."""
+    release = Release(
+        layout, lambda number: stored.noisy_nodes(layout, key, number, lambda: [counts[number]]), spi.warn
+    )
+    rows = counting.count(release, {"filter": None, "confidence": Decimal("0.9999")})
+    return int(rows["count"] + min(8 * (rows["ci_high"] - rows["count"] + 8), _MOST_PADDING))

@@ -1,0 +1,178 @@
+"""What the catalogs say about a source: its columns, and the tables that hold its rows."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from overlook_core.errors import (
+    InvalidArgument,
+    NotAllowed,
+    UnknownColumn,
+    UnsupportedSource,
+    shown,
+    suggestion,
+)
+from overlook_core.server import spi
+from overlook_core.trusted.native import identifier
+from overlook_core.trusted.scan import Rows
+
+_TYPE_NAMES = {
+    16: "boolean",
+    20: "bigint",
+    21: "smallint",
+    23: "integer",
+    25: "text",
+    700: "real",
+    701: "double precision",
+    1042: "character",
+    1043: "text",
+    1082: "date",
+    1083: "time",
+    1114: "timestamp",
+    1184: "timestamptz",
+    1700: "numeric",
+    2950: "uuid",
+}
+
+_BASE_TYPE = """
+    WITH RECURSIVE chain AS (
+        SELECT oid, typtype, typbasetype FROM pg_type WHERE oid = {}
+        UNION ALL SELECT base.oid, base.typtype, base.typbasetype FROM pg_type AS base JOIN chain ON base.oid = chain.typbasetype)
+    SELECT oid::int8 AS base, typtype FROM chain WHERE typtype <> 'd'"""
+
+_COLUMNS = f"""
+    SELECT attname, base, typtype, attgenerated, has_column_privilege(attrelid, attnum, 'SELECT') AS readable
+    FROM pg_attribute, LATERAL ({_BASE_TYPE.format("atttypid")}) AS base_type
+    WHERE attrelid = $1 AND attnum > 0 AND NOT attisdropped ORDER BY attnum"""
+
+# The planner evaluates the constant parts of index and statistics expressions, whatever the query.
+# Built-in objects have no rows in pg_depend.
+_MEMBERS = """
+    WITH RECURSIVE members(oid) AS (
+        SELECT $1 UNION SELECT inhrelid FROM pg_inherits JOIN members ON inhparent = members.oid WHERE NOT inhdetachpending)
+    SELECT class.oid::int8, nspname::text AS schema, relname::text AS name, class.oid::regclass::text AS shown,
+           relkind AS kind, relpersistence = 't' AS temporary, relrowsecurity AS row_security,
+           pg_has_role(relowner, 'USAGE') AS owned,
+           has_table_privilege(class.oid, 'SELECT') AND has_schema_privilege(relnamespace, 'USAGE') AS readable,
+           (SELECT fdwname::text FROM pg_foreign_table JOIN pg_foreign_server AS server ON server.oid = ftserver
+            JOIN pg_foreign_data_wrapper AS wrapper ON wrapper.oid = srvfdw WHERE ftrelid = class.oid) AS wrapper,
+           EXISTS (
+               SELECT FROM (SELECT 'pg_class'::regclass, indexrelid FROM pg_index WHERE indrelid = class.oid
+                            UNION ALL SELECT tableoid, oid FROM pg_statistic_ext WHERE stxrelid = class.oid) AS own(catalog, id)
+               JOIN pg_depend ON classid = catalog AND objid = id
+               WHERE refclassid IN ('pg_proc'::regclass, 'pg_operator'::regclass)
+                  OR refclassid = 'pg_type'::regclass AND (SELECT typtype FROM pg_type WHERE oid = refobjid) <> 'e'
+           ) AS runs_custom_code
+    FROM members JOIN pg_class AS class USING (oid) JOIN pg_namespace ON pg_namespace.oid = relnamespace
+    WHERE class.oid = $1 OR relpersistence <> 't' ORDER BY class.oid <> $1, class.oid"""
+
+
+class Member(NamedTuple):
+    oid: int
+    schema: str
+    name: str
+    shown: str
+    kind: str
+    temporary: bool
+    row_security: bool
+    owned: bool
+    readable: bool
+    wrapper: str | None
+    runs_custom_code: bool
+
+    @property
+    def sql(self) -> str:
+        return identifier(self.schema, self.name)
+
+
+class SourceColumn(NamedTuple):
+    type: str  # a name from _TYPE_NAMES, "enum" or "other"
+    base_oid: int
+    readable: bool
+    computed_on_read: bool
+
+
+class Source(NamedTuple):
+    members: list[Member]  # the source itself, then its partitions or children
+    columns: dict[str, SourceColumn]
+
+    @property
+    def root(self) -> Member:
+        return self.members[0]
+
+    def column_types(self, names: Iterable[str]) -> dict[str, str]:
+        """In the source's order. Refuses a column that is absent, or that the current user cannot read."""
+        wanted = list(names)
+        for name in wanted:
+            if name not in self.columns:
+                message = f"column {shown(name)} does not exist in {self.root.shown}"
+                raise UnknownColumn(message, suggestion(name, list(self.columns), "columns"))
+        if not all(self.columns[name].readable for name in wanted) or not (wanted or self.root.readable):
+            message = f"permission denied for {self.root.shown}"
+            raise NotAllowed(
+                message, "You need SELECT on the source, or on each column that the policy names."
+            )
+        return {name: column.type for name, column in self.columns.items() if name in wanted}
+
+    def tables(self) -> list[str]:
+        """FROM items that each read one table, and together the whole source."""
+        stored = [f"ONLY {member.sql}" for member in self.members if member.kind != "p"]
+        return stored or [f"ONLY {self.root.sql}"]
+
+    def rows(self) -> Rows:
+        """How the current user reads the source."""
+        wrappers = {member.wrapper for member in self.members if member.wrapper}
+        if wrappers == {"postgres_fdw"} and all(
+            each.readable and not each.row_security for each in self.members
+        ):
+            return Rows(self.tables(), sharded=True)
+        # Another kind of server would compare and group by its own rules, and a view could hide one.
+        if wrappers or self.root.kind == "v" or self.root.row_security:
+            return Rows([self.root.sql], read_once=True)
+        return Rows([self.root.sql], distinct_values=self.distinct_values())
+
+    def distinct_values(self) -> dict[str, float]:
+        found = spi.query(
+            """SELECT attname, max(CASE WHEN n_distinct > 0 THEN n_distinct ELSE -n_distinct * reltuples END) AS estimate
+               FROM unnest($1, $2, $3) AS member(id, schema, name) JOIN pg_class ON oid = id
+               JOIN pg_stats ON schemaname = schema AND tablename = name GROUP BY attname""",
+            ("oid[]", [each.oid for each in self.members]),
+            ("name[]", [each.schema for each in self.members]),
+            ("name[]", [each.name for each in self.members]),
+        )
+        return {row["attname"]: row["estimate"] for row in found if row["estimate"] > 0}
+
+
+def inspect(oid: object) -> Source:
+    members = [Member(**row) for row in spi.query(_MEMBERS, ("oid", oid))]
+    if not members:
+        raise InvalidArgument("source does not name a table", "For example: 'public.flights'.")
+    if members[0].kind not in "rpvmf":
+        raise UnsupportedSource(
+            f"{members[0].shown} is not a table or a view", "Name the table that holds the rows."
+        )
+    columns = {
+        row["attname"]: SourceColumn(
+            _type_name(row), row["base"], row["readable"], row["attgenerated"] == "v"
+        )
+        for row in spi.query(_COLUMNS, ("oid", oid))
+    }
+    return Source(members, columns)
+
+
+def _type_name(row: spi.Row) -> str:
+    return "enum" if row["typtype"] == "e" else _TYPE_NAMES.get(row["base"], "other")
+
+
+def type_name(oid: int) -> str:
+    return _type_name(spi.query(_BASE_TYPE.format("$1"), ("oid", oid))[0])
+
+
+def published_type(name: str, what: str) -> str:
+    """Any type with equality can be a privacy unit or have a distinct count, but only some have cells."""
+    if name in ("uuid", "other"):
+        raise UnsupportedSource(
+            f"{what} has a type that cannot be cut into cells",
+            "The types are integers, numeric, floats, date, time, timestamp, timestamptz, text, varchar, char(n), "
+            "boolean, enums, and domains over these. Cast it in a view, and publish the view.",
+        )
+    return name

@@ -1,0 +1,123 @@
+"""The thin adapter over plpy."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any, NoReturn, TypeVar
+
+from overlook_core.errors import BrokenInstallation, NotAllowed, Refusal
+
+Row = dict[str, Any]
+T = TypeVar("T")
+
+OWNER, SCANNER = "overlook_owner", "overlook_scanner"
+_DOORS = {OWNER: "SELECT overlook._as_owner()", SCANNER: "SELECT overlook_private.as_scanner()"}
+_waiting: dict[str, Callable[[], None]] = {}
+
+
+def _plpy() -> Any:
+    return sys.modules["plpy"]
+
+
+@lru_cache(maxsize=128)
+def _plan(statement: str, types: tuple[str, ...]) -> Any:
+    return _plpy().prepare(statement, list(types))
+
+
+def query(statement: str, *arguments: tuple[str, object]) -> list[Row]:
+    """Runs a fixed statement, whose plan is kept. Each argument is (its SQL type, its value)."""
+    plan = _plan(statement, tuple(kind for kind, _ in arguments))
+    return list(plan.execute([value for _, value in arguments]))
+
+
+def prepare(statement: str) -> Callable[[], list[Row]]:
+    """Parses a generated statement, which locks its tables but neither plans nor runs anything yet."""
+    plan = _plpy().prepare(statement)
+    return lambda: list(plan.execute())
+
+
+def run(statement: str) -> list[Row]:
+    return list(_plpy().execute(statement))
+
+
+def check_for_cancel() -> None:
+    """PostgreSQL cannot interrupt Python, but it does look for a cancel in any statement."""
+    query("SELECT")
+
+
+def warn(message: str, hint: str) -> None:
+    _plpy().warning(message, hint=hint)
+
+
+def fail(refusal: Refusal) -> NoReturn:
+    _plpy().error(refusal.message, hint=refusal.hint, sqlstate=refusal.sqlstate)
+    raise refusal
+
+
+def server_error(error: BaseException) -> Row | None:
+    """The parts of an error that PostgreSQL raised, or None for any other."""
+    if not isinstance(error, _plpy().SPIError):
+        return None
+    _, detail, hint, *_ = getattr(error, "spidata", None) or (None, None, None)
+    return {
+        "sqlstate": getattr(error, "sqlstate", "XX000"),
+        "message": str(error),
+        "detail": detail,
+        "hint": hint,
+    }
+
+
+@contextmanager
+def atomically() -> Iterator[None]:
+    with _plpy().subtransaction():
+        yield
+
+
+def current_user() -> str:
+    return str(query("SELECT current_user AS name")[0]["name"])
+
+
+def require_role(role: str, actual: str) -> None:
+    """A restore without owners would leave our functions running as a superuser."""
+    if actual != role:
+        raise BrokenInstallation(
+            f"overlook-pg's functions do not belong to the role {role}",
+            "Run `overlook install` as a superuser to repair owners and grants.",
+        )
+
+
+def as_role(role: str, work: Callable[[], T]) -> T:
+    """Runs `work` inside the role's SECURITY DEFINER function.
+
+    That function takes no argument. The work reaches it through this process's memory, where no SQL can put
+    any, so a curator who calls it directly gains nothing.
+    """
+    results: list[T] = []
+    errors: list[Exception] = []
+
+    def attempt() -> None:
+        try:
+            require_role(role, current_user())
+            results.append(work())
+        except Exception as error:
+            errors.append(error)
+
+    _waiting[role] = attempt
+    try:
+        query(_DOORS[role])
+    finally:
+        _waiting.pop(role, None)
+    if errors:
+        raise errors.pop()
+    return results.pop()
+
+
+def run_waiting(role: str) -> None:
+    if role not in _waiting:
+        fail(
+            NotAllowed(
+                "this function is internal to overlook-pg", "Call overlook.publish or overlook.retract."
+            )
+        )
+    _waiting.pop(role)()

@@ -1,0 +1,158 @@
+"""Quantizers as native SQL. No value may raise an error: arithmetic runs only behind a range test.
+
+The expressions use built-in, immutable operators and no collation, so postgres_fdw can send them to a
+shard. They assume that search_path is pg_catalog. A property test holds them equal to `cell_of`.
+"""
+
+import math
+from collections.abc import Sequence
+
+from overlook_core.policy import clock, types
+from overlook_core.policy.quantizers import Boundaries, Categories, Quantizer, Steps
+from overlook_core.policy.types import ColumnType, Value
+
+_BIGINT = 2**63 - 1
+
+
+def identifier(*names: str) -> str:
+    return ".".join('"' + name.replace('"', '""') + '"' for name in names)
+
+
+def string(text: str) -> str:
+    return "E'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
+
+
+def literal(kind: ColumnType, value: Value) -> str:
+    if isinstance(kind, types.Float):
+        return f"'{kind.stored(value)!r}'::float8"
+    return f"{string(kind.text(value))}::{'text' if kind.name in types.TEXT_TYPES else kind.sql}"
+
+
+def base_value(column: str, type_name: str) -> str:
+    """A source column without its domain. Casts between built-in types run no code of a curator's."""
+    if type_name in ("enum", "other"):
+        return column
+    return f"{column}::{'text' if type_name in types.TEXT_TYPES else type_name}"
+
+
+def exact_value(value: str, type_name: str) -> str:
+    """For grouping: values are equal only if their bytes are, whatever the collation."""
+    return f'{value} COLLATE "C"' if type_name in ("text", "character") else value
+
+
+def coarse_sql(quantizer: Quantizer, value: str) -> str | None:
+    """A value of the same cell, where that is much cheaper to compute than the cell's number."""
+    if not isinstance(quantizer, Steps) or quantizer.type.name not in ("timestamp", "timestamptz"):
+        return None
+    return f"CASE WHEN {_within(quantizer, value)} THEN {_binned(quantizer, value)} END"
+
+
+def cell_sql(quantizer: Quantizer, value: str) -> str:
+    """The number of the value's cell, as a bigint that is never NULL."""
+    if quantizer.type.name == "enum":
+        # A cast to text could be a function of the curator's; concat uses the type's own output.
+        value = f"(CASE WHEN {value} IS NOT NULL THEN concat({value}) END)"
+    if isinstance(quantizer, Steps):
+        inside, cell = _within(quantizer, value), _step_number(quantizer, value)
+    elif isinstance(quantizer, Boundaries) and quantizer.type.name not in types.TEXT_TYPES:
+        edges = ", ".join(literal(quantizer.type, start) for start in quantizer.starts)
+        inside, cell = _within(quantizer, value), f"width_bucket({value}, ARRAY[{edges}]) - 1"
+    else:
+        return f"({_search(quantizer, value)})::int8"
+    return f"(CASE WHEN {inside} THEN {cell} ELSE {quantizer.cells} END)::int8"
+
+
+def lower_sql(quantizer: Quantizer, cell: str) -> str:
+    """The lower bound of a cell, and NULL for missing."""
+    kind = quantizer.type
+    if not isinstance(quantizer, Steps):
+        bounds = ", ".join(literal(kind, quantizer.lower(each)) for each in range(quantizer.cells))
+        return f"((ARRAY[{bounds}])[{cell} + 1])::{kind.sql}"
+    cell = f"nullif({cell}, {quantizer.cells})"
+    if isinstance(kind, types.Temporal):
+        bound = f"{literal(kind, quantizer.start)} + make_interval(secs => {cell} * {quantizer.step // clock.SECOND})"
+    else:
+        bound = f"'{kind.text(quantizer.start)}'::numeric + {cell} * '{kind.text(quantizer.step)}'::numeric"
+    return f"({bound})::float8::{kind.sql}" if isinstance(kind, types.Float) else f"({bound})::{kind.sql}"
+
+
+def _within(quantizer: Steps | Boundaries, value: str) -> str:
+    kind = quantizer.type
+    end, includes_end = quantizer.upper(quantizer.cells - 1)
+    test = f"{value} >= {literal(kind, quantizer.lower(0))}"
+    if end is not None:
+        return f"{test} AND {value} {'<=' if includes_end else '<'} {literal(kind, end)}"
+    # NaN sorts above infinity, so this leaves out both.
+    return test if kind.highest is not None else f"{test} AND {value} < 'infinity'::{kind.sql}"
+
+
+def _binned(steps: Steps, value: str) -> str:
+    days, seconds = divmod(steps.step // clock.SECOND, 86_400)
+    return f"date_bin('{days} days {seconds} seconds'::interval, {value}, {literal(steps.type, steps.start)})"
+
+
+def _step_number(steps: Steps, value: str) -> str:
+    kind, start = steps.type, literal(steps.type, steps.start)
+    if isinstance(kind, types.Float):
+        return _float_step_number(steps, kind, value)
+    if isinstance(kind, types.Integer) and steps.end - steps.start <= _BIGINT:
+        return _whole_step_number(steps, value)
+    if isinstance(kind, types.Number):
+        return f"div({value}::numeric - {start}, {literal(kind, steps.step)})::int8"
+    if kind.name == "date":
+        return f"({value} - {start}) / {steps.step // clock.DAY}"
+    # Whole seconds are exact in a float over any span of years, and microseconds within one day.
+    elapsed = f"{value if kind.name == 'time' else _binned(steps, value)} - {start}"
+    return f"floor(date_part('epoch', {elapsed}))::int8 / {steps.step // clock.SECOND}"
+
+
+def _whole_step_number(steps: Steps, whole: str) -> str:
+    offset = f"({whole} - '{steps.start}'::int8)"
+    return offset if steps.step == 1 else f"{offset} / {steps.step}"
+
+
+def _float_step_number(steps: Steps, kind: types.Float, value: str) -> str:
+    """A value is in the last cell whose edge, as the float nearest to it, is not above the value."""
+    start, step = steps.start, steps.step
+    if kind.is_exact_for(start, step, steps.end):
+        return _whole_step_number(steps, f"floor({value}::float8)::int8")
+    denominator = math.lcm(start.denominator, step.denominator)
+    largest = max(-start, steps.end) * denominator
+    # Find the nearest edge, counting from one before the first so that nothing can underflow.
+    nearest = f"round(({value} - '{float(start - step)!r}'::float8) / '{float(step)!r}'::float8)"
+    if max(denominator, 2 * (largest + step * denominator)) < 2**53:
+        # Whole numbers are exact, and one division rounds correctly.
+        edge = f"({nearest} * {step * denominator}::float8 + '{(start - step) * denominator}'::float8) / {denominator}::float8"
+    else:
+        edge = (
+            f"({nearest}::int8 * '{kind.text(step)}'::numeric + '{kind.text(start - step)}'::numeric)::float8"
+        )
+    return f"{nearest}::int8 - CASE WHEN {value} < ({edge})::{kind.sql} THEN 2 ELSE 1 END"
+
+
+def _search(quantizer: Quantizer, value: str) -> str:
+    """A binary search in nested CASEs. NULL fails every test, and so ends in the missing cell."""
+    kind = quantizer.type
+    # The pattern operators compare bytes, which in UTF-8 is the order of code points.
+    at_least, at_most = ("~>=~", "~<=~") if kind.name in types.TEXT_TYPES else (">=", "<=")
+
+    def leaf(cell: int) -> str:
+        end, includes_end = quantizer.upper(cell) if cell < quantizer.cells else (None, False)
+        if not includes_end:
+            return str(cell)
+        return f"CASE WHEN {value} {at_most} {literal(kind, end)} THEN {cell} ELSE {quantizer.cells} END"
+
+    def among(cells: Sequence[int]) -> str:
+        if len(cells) == 1:
+            return leaf(cells[0])
+        half = len(cells) // 2
+        test = f"{value} {at_least} {literal(kind, quantizer.lower(cells[half]))}"
+        return f"CASE WHEN {test} THEN {among(cells[half:])} ELSE {among(cells[:half])} END"
+
+    ordered = range(quantizer.cells)
+    return among(
+        [
+            quantizer.cells,
+            *(sorted(ordered, key=quantizer.lower) if isinstance(quantizer, Categories) else ordered),
+        ]
+    )

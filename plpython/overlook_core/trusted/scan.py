@@ -1,0 +1,116 @@
+"""The one statement that counts a source's rows into cells. Each row lands in one cell of each synopsis."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from overlook_core.policy.layout import Layout, Synopsis
+from overlook_core.policy.quantizers import Categories
+from overlook_core.trusted import native
+
+_FEW_GROUPS = 50_000
+
+
+class Rows(NamedTuple):
+    """Where a source's rows are, and how they may be read."""
+
+    relations: Sequence[str]  # items of a FROM clause, which together hold each row once
+    read_once: bool = False  # they could differ between reads, or must not be grouped by a foreign server
+    sharded: bool = False  # each relation counts its own rows, and sends only cell counts
+    distinct_values: Mapping[str, float] = {}  # the planner's estimates: they choose a plan, never a count
+
+
+def counts_query(layout: Layout, rows: Rows, synopses: Sequence[Synopsis]) -> str:
+    """One row, with a column of packed (cell, count) pairs for each synopsis.
+
+    Being one statement, it shows the same rows to all of them.
+    """
+    names = list(layout.types)
+    prelude, tables = "", [selection(layout, relation, names) for relation in rows.relations]
+    if layout.privacy_unit or rows.read_once:
+        prelude, tables = f"WITH kept AS MATERIALIZED ({_kept_rows(layout, tables)}) ", ["kept"]
+    elif not rows.sharded:
+        tables = [union(tables)]
+    sharded = rows.sharded and not prelude
+    pairs = "string_agg(int8send(cell) || int8send(n), ''::bytea)"
+    return (
+        prelude
+        + "SELECT "
+        + ", ".join(
+            f"(SELECT {pairs} FROM ({_counts(layout, each, tables, sharded, rows.distinct_values)}) AS counts) AS s{place}"
+            for place, each in enumerate(synopses)
+        )
+    )
+
+
+def alias(layout: Layout, name: str) -> str:
+    return f"c{list(layout.types).index(name)}"
+
+
+def selection(layout: Layout, relation: str, names: Sequence[str]) -> str:
+    """The relation's columns under aliases of our own, so that no name of theirs can clash."""
+    columns = [
+        f"{native.base_value(native.identifier(name), layout.types[name])} AS {alias(layout, name)}"
+        for name in names
+    ]
+    return f"(SELECT {', '.join(columns)} FROM {relation})"
+
+
+def union(selections: Sequence[str]) -> str:
+    return f"({' UNION ALL '.join(selections)})"
+
+
+def _kept_rows(layout: Layout, tables: Sequence[str]) -> str:
+    everything = f"{union(tables)} AS source"
+    if not layout.privacy_unit:
+        return f"SELECT * FROM {everything}"
+    # Each person's rows are shuffled by fresh, strong randomness, so the choice among them is uniform and
+    # owes nothing to anyone else's rows, to their order on disk, or to setseed().
+    person = alias(layout, layout.privacy_unit.column)
+    rank = f"row_number() OVER (PARTITION BY {person} ORDER BY gen_random_uuid())"
+    ranked = f"SELECT *, {rank} AS rank FROM {everything} WHERE {person} IS NOT NULL"
+    return f"SELECT * FROM ({ranked}) AS ranked WHERE rank <= {layout.privacy_unit.max_rows}"
+
+
+def _counts(
+    layout: Layout,
+    synopsis: Synopsis,
+    tables: Sequence[str],
+    sharded: bool,
+    distinct_values: Mapping[str, float],
+) -> str:
+    if synopsis.distinct:
+        value = alias(layout, synopsis.distinct)
+        exact = native.exact_value(value, layout.types[synopsis.distinct])
+        source = union([f"SELECT {value} FROM {table} AS source" for table in tables])
+        values = f"SELECT {exact} FROM {source} AS source WHERE {value} IS NOT NULL GROUP BY 1"
+        return f"SELECT 0::int8 AS cell, count(*) AS n FROM ({values}) AS distinct_values"
+    keys, cell = [], "0::int8"
+    for place, name in enumerate(synopsis.columns):
+        quantizer, value = layout.columns[name].quantizer, alias(layout, name)
+        if _group_raw_values(layout, synopsis, name, sharded, distinct_values):
+            key: str | None = native.exact_value(value, layout.types[name])
+        else:
+            key = native.coarse_sql(quantizer, value)
+        keys.append(f"{key or native.cell_sql(quantizer, value)} AS k{place}")
+        along = native.cell_sql(quantizer, f"k{place}") if key else f"k{place}"
+        cell = f"({cell}) * {quantizer.cells + 1} + {along}" if place else along
+    grouping = f" GROUP BY {', '.join(str(place + 1) for place in range(len(keys)))}" if keys else ""
+    columns = ", ".join([*keys, "count(*) AS n"])
+    groups = union([f"SELECT {columns} FROM {table} AS source{grouping}" for table in tables])
+    return f"SELECT {cell} AS cell, sum(n)::int8 AS n FROM {groups} AS groups GROUP BY 1"
+
+
+def _group_raw_values(
+    layout: Layout, synopsis: Synopsis, name: str, sharded: bool, distinct_values: Mapping[str, float]
+) -> bool:
+    """Whether to find the cell once for each distinct value, not once for each row. The counts are the same."""
+    quantizer = layout.columns[name].quantizer
+    if layout.types[name] in ("enum", "boolean"):
+        return True
+    if sharded:
+        return False
+    if name not in distinct_values:
+        return isinstance(quantizer, Categories)
+    together = math.prod(distinct_values.get(each, math.inf) for each in synopsis.columns)
+    return together <= _FEW_GROUPS or distinct_values[name] <= min(2 * quantizer.cells, _FEW_GROUPS)

@@ -1,0 +1,66 @@
+"""Noisy node counts: the only thing that a release ever gives out.
+
+A synopsis's nodes are the product of its trees' nodes. A node's portion of epsilon is the product of its
+levels' portions, and its noise scale is max_rows / (epsilon * portion). One row adds 1 to nodes whose
+portions sum to 1 (see Tree), so max_rows rows change the log-probability of all nodes by at most epsilon.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from overlook_core.arrays import Ints
+from overlook_core.trusted.counts import CellCounts
+from overlook_core.trusted.noise import NoiseSource, subkey
+from overlook_core.trusted.tree import Tree
+
+MECHANISM = 1
+
+# Gives a synopsis's true counts, in parts that add up.
+Parts = Callable[[], Iterable[CellCounts]]
+
+
+def true_nodes(trees: Sequence[Tree], parts: Parts, nodes: Sequence[Ints]) -> Ints:
+    shape = [tree.cells + 1 for tree in trees]
+    spans = [tree.spans(each) for tree, each in zip(trees, nodes, strict=True)]
+    total = np.zeros([len(each) for each in nodes], np.int64)
+    for part in parts():
+        total += part.in_boxes(shape, spans)
+    return total
+
+
+class NoisySynopsis:
+    def __init__(
+        self, key: bytes, number: int, trees: Sequence[Tree], base_scale: Fraction, parts: Parts
+    ) -> None:
+        if math.prod(tree.missing_node + 1 for tree in trees) >= 2**63:
+            raise ValueError("node numbers would repeat")
+        self._noise = NoiseSource(subkey(key, [number]))
+        self._trees, self._base_scale, self._parts = trees, base_scale, parts
+
+    def nodes(self, nodes: Sequence[Ints]) -> Ints:
+        """The noisy count of each combination of one node from every axis.
+
+        The caller names nodes and nothing else, so a node's count and its noise cannot be pulled apart.
+        """
+        counts = true_nodes(self._trees, self._parts, nodes)
+        runs = [_runs(tree, each) for tree, each in zip(self._trees, nodes, strict=True)]
+        for block in itertools.product(*runs):
+            numbers, scale = np.zeros((), np.int64), self._base_scale
+            for tree, each, (run, portion) in zip(self._trees, nodes, block, strict=True):
+                numbers = np.add.outer(numbers * (tree.missing_node + 1), each[run])
+                scale /= portion
+            noise = self._noise.laplace(numbers.ravel(), scale)
+            counts[tuple(run for run, _ in block)] += noise.reshape(numbers.shape)
+        return counts
+
+
+def _runs(tree: Tree, nodes: Ints) -> list[tuple[slice, Fraction]]:
+    """Stretches of neighbouring nodes with the same portion of epsilon."""
+    levels = tree.levels(nodes)
+    shares = np.array([*tree.shares, sum(tree.shares)])[levels]
+    cuts = [0, *(np.flatnonzero(shares[1:] != shares[:-1]) + 1).tolist(), len(nodes)]
+    return [(slice(start, end), tree.portions[levels[start]]) for start, end in itertools.pairwise(cuts)]
