@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BENCH_VENV := $(VENV)-bench
 TEST_PACKAGES := chromium mariadb-server-core mariadb-client-core 'postgresql-{major}-mysql-fdw'
 
 .PHONY: demo test lint bench clean
@@ -18,12 +19,14 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-bench: $(VENV)/installed-bench
-	@$(BIN)/python -m tests.support.system_packages chromium
-	$(BIN)/python -m benchmarks $(ARGS)
+# The peers pin older packages than the tests should run on, so they get an environment of their own.
+bench:
+	@$(MAKE) --no-print-directory --silent VENV=$(BENCH_VENV) $(BENCH_VENV)/installed-bench
+	@$(BENCH_VENV)/bin/python -m tests.support.system_packages chromium
+	$(BENCH_VENV)/bin/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf $(VENV) build dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(BENCH_VENV) build dist .mypy_cache .pytest_cache .ruff_cache
 
 $(VENV)/installed: pyproject.toml | $(BIN)/pip
 	@echo 'Installing the Python packages into $(VENV)...'

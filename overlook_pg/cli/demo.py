@@ -92,23 +92,25 @@ def _interruptible() -> Iterator[None]:
 
 
 def _print_histogram(cluster: "Cluster") -> None:
+    from psycopg.rows import dict_row
+
     from overlook_pg.cli.bars import print_histogram
-    from overlook_pg.client import Client
     from overlook_pg.database import open_connection
-    from overlook_pg.errors import NotPublished, UnknownColumn, UnknownRelease
-    from overlook_pg.sandbox.demo import DATABASE, RELEASE
+    from overlook_pg.errors import NotPublished, UnknownColumn, UnknownRelease, translated
+    from overlook_pg.sandbox.demo import DATABASE, FIRST_QUERY
 
     with open_connection(cluster.dsn("analyst", DATABASE)) as connection:
         try:
-            result = Client(connection).histogram(RELEASE, "dep_delay", 15, low=-30, high=120)
+            with translated():
+                rows = connection.cursor(row_factory=dict_row).execute(FIRST_QUERY).fetchall()
         except (UnknownRelease, UnknownColumn, NotPublished):
             note(f'The demo\'s release was retracted. Delete "{cluster.directory}" to start afresh.')
             return
     say("Flights from New York in 2013, by minutes of departure delay. Every count is private:")
     say()
-    say(f"  {result.sql}")
+    say(f"  {FIRST_QUERY}")
     say()
-    print_histogram(result.to_dicts(), "dep_delay")
+    print_histogram(rows, "dep_delay")
     say()
 
 

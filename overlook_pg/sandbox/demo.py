@@ -12,6 +12,7 @@ from overlook_pg.sandbox.flights import demo_policy_text, load_flights
 DATABASE = "flights"
 RELEASE = "flights"
 SOURCE = "public.flights"
+FIRST_QUERY = "SELECT * FROM private_histogram('flights', 'dep_delay', -30, 120, 15);"
 LOGINS = {"analyst": "overlook_analyst", "curator": "overlook_curator"}
 
 
