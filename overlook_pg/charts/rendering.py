@@ -16,7 +16,7 @@ _PAGE = """<!doctype html>
 <title>{title}</title>
 <div id="chart"></div>
 <script>{vega}</script>
-<script>vegaEmbed("#chart", {spec}, {{actions: false, ast: true, renderer: "svg"}});</script>
+<script>vegaEmbed("#chart", {spec}, {{mode: "vega-lite", actions: false, ast: true, renderer: "svg"}});</script>
 </html>
 """
 
@@ -42,8 +42,10 @@ def to_png(spec: Spec) -> bytes:
 
 
 def to_html(spec: Spec) -> str:
+    # The schema is the oldest Vega-Lite that draws the spec, about which a newer one would warn.
+    bare = {key: value for key, value in spec.items() if key != "$schema"}
     # With every "<" escaped, no label can close the script.
-    data = json.dumps(spec).replace("<", "\\u003c")
+    data = json.dumps(bare).replace("<", "\\u003c")
     return _PAGE.format(title=html.escape(spec["description"]), vega=vega_script(), spec=data)
 
 

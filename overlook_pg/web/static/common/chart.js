@@ -50,7 +50,8 @@ export class Chart {
       const holder = el("div.drawing", { "aria-hidden": true });
       // `ast` interprets expressions, so the page needs no eval.
       const options = { renderer, ast: true, actions: false, tooltip: false, hover: false, defaultStyle: false };
-      const { view } = await vegaEmbed(holder, spec, options);
+      // The spec names the oldest Vega-Lite that draws it, about which a newer one would warn.
+      const { view } = await vegaEmbed(holder, { ...spec, $schema: undefined }, { mode: "vega-lite", ...options });
       if (turn !== this.#turn) return view.finalize();
       this.view?.finalize();
       [this.view, this.#shape] = [view, shape];

@@ -1,0 +1,49 @@
+import shutil
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from overlook_pg.web import serving
+from tests.web.driver import Driver
+
+
+@pytest.fixture(scope="module")
+def browser():
+    # Module scope: while Playwright runs, its event loop would get in the way of other tests.
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    assert program, "the tests of the pages need chromium on PATH"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def new_driver(browser):
+    """Every test fails on a console error, or on a request to anything but loopback."""
+    drivers = []
+
+    def start(width=1280, height=720, **options):
+        context = browser.new_context(viewport={"width": width, "height": height}, **options)
+        drivers.append(Driver(context.new_page()))
+        return drivers[-1]
+
+    yield start
+    for driver in drivers:
+        driver.page.context.close()
+    for driver in drivers:
+        assert driver.problems == []
+        addresses = [urlsplit(url.removeprefix("blob:")) for url in driver.requests]
+        assert {address.hostname for address in addresses if address.scheme != "file"} <= {"127.0.0.1"}
+
+
+@pytest.fixture
+def driver(new_driver):
+    return new_driver()
+
+
+@pytest.fixture(scope="module")
+def flights_page(flights_db):
+    with serving(flights_db.dsn("analyst")) as address:
+        yield address

@@ -1,0 +1,206 @@
+import json
+from decimal import Decimal
+
+import pytest
+
+from overlook_pg.web import curating
+from tests.web.driver import ask
+
+TRUE, NOISY = '[data-side="exact"] .chart', '[data-side="noisy"] .chart'
+POLICY = """{
+  "epsilon": 0.6,
+  "columns": {
+    "age": {"min": 0, "max": 79, "step": 10, "branching": 4},
+    "2024": {"min": 0.10, "max": 0.9000000000000000000001, "step": 0.1},
+    "city": {"values": ["Oslo", "<b>Lima</b>"]}
+  },
+  "synopses": [
+    {"columns": ["age"], "epsilon": 0.1},
+    {"columns": ["2024"], "epsilon": 0.2},
+    {"columns": ["city"], "epsilon": 0.3}
+  ]
+}"""
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "policy.json"
+
+
+@pytest.fixture
+def visits(db):
+    db.curator.execute(
+        """CREATE TABLE "Clinic visits" AS
+           SELECT n / 20 AS person, n % 100 AS age, n % 10 / 10.0 AS "2024",
+                  (ARRAY['Oslo', '<b>Lima</b>', 'Pune'])[n % 3 + 1] AS city
+           FROM generate_series(0, 5999) AS n"""
+    )
+    return db
+
+
+@pytest.fixture
+def address(visits, path):
+    path.write_text(POLICY)
+    with curating(visits.dsn("curator"), "Clinic visits", path) as address:
+        yield address
+
+
+@pytest.fixture
+def page(driver, address):
+    return driver.open(address)
+
+
+def gauge(driver, name):
+    return driver.text(f'[data-gauge="{name}"]')
+
+
+def counts(driver, chart=TRUE):
+    return [bar["count"] for bar in driver.drawn(chart)]
+
+
+def margin(driver):
+    bar = driver.drawn(NOISY)[0]
+    return bar["ci_high"] - bar["count"]
+
+
+def saved(driver, path):
+    driver.press("Save")
+    driver.page.get_by_text("Saved to").wait_for()
+    driver.page.evaluate("document.getElementById('toast').replaceChildren()")
+    return json.loads(path.read_text(), parse_float=Decimal)
+
+
+def open_column(driver, name):
+    driver.page.locator(f'details[data-column="{name}"] summary').click()
+    driver.settle()
+
+
+def test_editing_cells_redraws_true_and_noisy_counts(page, visits):
+    truth = 'SELECT count(*) FROM "Clinic visits" WHERE age < %s GROUP BY age / %s ORDER BY age / %s'.replace(
+        "%s", "{}"
+    )
+    assert counts(page) == [row["count"] for row in ask(visits.curator, truth.format(80, 10, 10))]
+    assert counts(page, NOISY) != counts(page)
+    assert "2,000" in gauge(page, "Rows outside the cells")
+    assert "Not set" in gauge(page, "Budget left")
+    open_column(page, "age")
+    page.type("Maximum of age", "99")
+    page.type("Step of age", "25")
+    assert counts(page) == [row["count"] for row in ask(visits.curator, truth.format(100, 25, 25))]
+    open_column(page, "city")
+    page.type("Categories of city", "Oslo\n<b>Lima</b>\nPune\nRome")
+    bars = {bar["place"]: bar["count"] for bar in page.drawn(TRUE)}
+    assert bars == {"Oslo": 2000, "<b>Lima</b>": 2000, "Pune": 2000, "Rome": 0}
+    assert "600 10% of rows in 2024" in gauge(page, "Rows outside the cells")
+    assert ask(visits.curator, "TABLE overlook.ledger") == []
+
+
+def test_moving_epsilon_redraws_without_another_scan(page, visits):
+    before, wide = counts(page), margin(page)
+    assert "pixels" in gauge(page, "Error on screen")
+    visits.curator.execute('DELETE FROM "Clinic visits" WHERE age < 10')
+    page.page.get_by_role("slider", name="Move ε").press("End")
+    assert "Total ε 10" in gauge(page.settle(), "Total ε")
+    assert margin(page) < wide / 5
+    assert counts(page) == before
+    assert "of 6,000 rows" in page.text(".losses")
+    page.type("Total ε", "600")
+    assert "Under a pixel" in gauge(page, "Error on screen")
+    page.press("Read the table again")
+    page.page.get_by_text("of 5,400 rows").wait_for()
+    assert counts(page) == [0, *before[1:]]
+
+
+def test_decimals_and_unknown_fields_survive_editing(page, path):
+    page.type("Total ε", "0.7")
+    policy = saved(page, path)
+    assert sum(entry["epsilon"] for entry in policy["synopses"]) == policy["epsilon"] == Decimal("0.7")
+    assert '"min": 0.10, "max": 0.9000000000000000000001, "step": 0.1' in path.read_text()
+    page.type("Total ε", "0.6")
+    policy = saved(page, path)
+    assert policy == json.loads(POLICY, parse_float=Decimal)
+    assert list(policy["columns"]) == ["age", "2024", "city"]
+    assert page.text(".file").endswith("· Saved")
+
+
+def test_pairs_and_the_privacy_unit(page, visits, path):
+    page.choose("First column", "city")
+    page.choose("Second column", "age")
+    page.press("Add the synopsis")
+    truth = """SELECT count(*) FROM "Clinic visits" WHERE age < 80 AND city <> 'Pune'
+               GROUP BY age / 10, city ORDER BY age / 10, city <> 'Oslo'"""
+    assert counts(page) == [row["count"] for row in ask(visits.curator, truth)]
+    assert "pairs 0.15" in gauge(page, "Total ε")
+    per_row = margin(page)
+    page.choose("Protect", "Each person")
+    page.type("Most rows kept", "5")
+    assert margin(page) > 4 * per_row
+    assert "4,500 over the cap" in page.text(".losses")
+    policy = saved(page, path)
+    assert policy["privacy_unit"] == {"column": "person", "max_rows": 5}
+    assert (policy["epsilon"], policy["synopses"][-1]) == (Decimal("0.6"), {"columns": ["city", "age"]})
+
+
+def test_json_and_forms_follow_each_other_and_mistakes_lose_nothing(page):
+    publish = page.page.get_by_role("button", name="Publish…")
+    page.press("JSON")
+    broken = POLICY.replace('"step": 10', '"step" 20')
+    page.type("Policy as JSON", broken)
+    assert "line 4" in page.text(".remarks")
+    assert publish.is_disabled()
+    page.press("Forms")
+    page.press("Edit as JSON")
+    assert page.page.get_by_label("Policy as JSON").input_value() == broken
+    page.type("Policy as JSON", POLICY.replace('"step": 10', '"step": 20'))
+    assert counts(page) == [1200] * 4
+    page.press("Forms")
+    open_column(page, "age")
+    assert page.page.get_by_label("Step of age").input_value() == "20"
+    page.type("Minimum of age", "500")
+    assert "columns.age" in page.text(".remarks")
+    assert publish.is_disabled()
+    page.type("Minimum of age", "0")
+    assert publish.is_enabled()
+
+
+def test_saving_does_not_overwrite_anothers_edit_unasked(page, path):
+    path.write_text(theirs := POLICY.replace("Oslo", "Bergen"))
+    page.press("Save")
+    page.page.get_by_text("The file has changed").wait_for()
+    assert path.read_text() == theirs
+    page.press("Overwrite it")
+    page.page.get_by_text("Saved to").wait_for()
+    assert "Oslo" in path.read_text()
+
+
+def test_publishing_needs_a_confirmation_and_spends_the_budget(page, visits):
+    page.press("Publish…")
+    assert "This cannot be undone" in page.text("dialog")
+    assert page.page.get_by_role("button", name="Publish for good").is_disabled()
+    page.page.get_by_label("Release name").fill("Clinic's visits")
+    page.page.get_by_label("I understand").check()
+    assert ask(visits.curator, "TABLE overlook.releases") == []
+    page.press("Publish for good")
+    page.page.get_by_text("Published Clinic's visits").wait_for()
+    assert ask(visits.analyst, page.text("dialog pre"))[0]["count"] == pytest.approx(6000, abs=500)
+    assert ask(visits.analyst, "SELECT policy = %s::jsonb AS same FROM overlook.releases", POLICY) == [
+        {"same": True}
+    ]
+    page.press("Done")
+    assert "0 Too little: 0.6 of 0.6 is spent" in gauge(page, "Budget left")
+    page.press("Publish…")
+    assert "overlook budget" in page.text("dialog")
+    assert page.page.get_by_role("button", name="Publish for good").is_disabled()
+
+
+def test_from_a_draft_to_a_file_on_a_phone(new_driver, visits, path):
+    with curating(visits.dsn("curator"), '"Clinic visits"', path) as address:
+        driver = new_driver(375, 720).open(address)
+        assert "still a draft" in driver.text(".remarks")
+        assert "No preview yet" in driver.text(".preview")
+        driver.press("Suggest from the rows")
+        driver.page.get_by_text("that choice is not private").wait_for()
+        assert sum(counts(driver)) == 6000
+        assert not driver.overflows()
+        assert not path.exists()
+        assert set(saved(driver, path)["columns"]["city"]["values"]) == {"Oslo", "<b>Lima</b>", "Pune"}
