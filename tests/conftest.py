@@ -5,7 +5,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from overlook_pg.sandbox.flights import demo_policy, load_flights
+from overlook_pg.sandbox.demo import publish_flights
+from overlook_pg.sandbox.flights import load_flights
 from tests.support.clusters import local_cluster
 from tests.support.servers import any_server
 
@@ -33,7 +34,7 @@ def installed_template(server):
 def flights_template(server, installed_template):
     database = server.create_database("with_flights", installed_template)
     load_flights(database.curator)
-    database.publish("flights", "public.flights", demo_policy())
+    publish_flights(database.curator)
     database.close()
     return database.name
 

@@ -117,17 +117,14 @@ def _print_histogram(cluster: "Cluster") -> None:
 def _print_logins(cluster: "Cluster") -> None:
     from overlook_pg.sandbox.demo import DATABASE
 
-    psql = ["psql"]
-    if not shutil.which("psql"):
-        libraries = cluster.programs.variables.get("LD_LIBRARY_PATH")
-        psql = [*(["env", f"LD_LIBRARY_PATH={libraries}"] if libraries else []), str(cluster.program("psql"))]
+    psql = "psql" if shutil.which("psql") else str(cluster.programs.launcher("psql", cluster.directory))
     for title, login in [
         ("As an analyst, who sees only private answers:", "analyst"),
         ("As a curator:", "curator"),
     ]:
         say(title)
         address = ["-h", str(cluster.socket_folder), "-p", str(cluster.port), "-U", login, "-d", DATABASE]
-        say(f"  {shlex.join(psql + address)}")
+        say(f"  {shlex.join([psql, *address])}")
     say()
 
 

@@ -12,6 +12,7 @@ from overlook_pg.sandbox.flights import demo_policy_text, load_flights
 DATABASE = "flights"
 RELEASE = "flights"
 SOURCE = "public.flights"
+BUDGET = 10  # more than the release costs, so that the curator can try publishing too
 FIRST_QUERY = "SELECT * FROM private_histogram('flights', 'dep_delay', -30, 120, 15);"
 LOGINS = {"analyst": "overlook_analyst", "curator": "overlook_curator"}
 
@@ -37,6 +38,12 @@ def prepare(cluster: Cluster, step: Callable[[str], None]) -> None:
             step("Loading the flights")
             load_flights(curator)
         step("Publishing the flights")
+        publish_flights(curator)
+
+
+def publish_flights(curator: Connection) -> None:
+    with curator.transaction():
+        curator.execute("SELECT overlook.set_budget(%s::regclass, %s)", [SOURCE, BUDGET])
         curator.execute(
             "SELECT overlook.publish(%s, %s::regclass, %s::jsonb)", [RELEASE, SOURCE, demo_policy_text()]
         )

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 from collections.abc import Iterator
@@ -30,6 +31,17 @@ class Programs:
     def environment(self) -> dict[str, str]:
         # Nothing is inherited: with a virtual environment on PATH, PL/Python would adopt its packages.
         return {"PATH": "/usr/bin:/bin", "LC_ALL": "C", **self.variables}
+
+    def launcher(self, name: str, folder: Path) -> Path:
+        """A path that runs a client program from any shell. An unpacked copy gets a script in `folder`."""
+        program = self.bin / name
+        if not (libraries := self.variables.get("LD_LIBRARY_PATH")):
+            return program
+        script = folder / name
+        command = f'LD_LIBRARY_PATH={shlex.quote(libraries)} exec {shlex.quote(str(program))} "$@"'
+        script.write_bytes(os.fsencode(f"#!/bin/sh\n{command}\n"))
+        script.chmod(0o700)
+        return script
 
 
 def unpacked_root() -> Path:

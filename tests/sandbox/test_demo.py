@@ -57,7 +57,8 @@ def finish(process, status=0):
 
 
 def histogram(output):
-    return re.findall(r"^(\[-?\d+, -?\d+\)) +(-?[\d,]+)", output, re.MULTILINE)
+    rows = re.findall(r"^(\[-?\d+, -?\d+\)) +(-?[\d,]+)", output, re.MULTILINE)
+    return [(label, int(count.replace(",", ""))) for label, count in rows]
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +75,7 @@ def first_run(start, tmp_path_factory):
 
 def test_it_prints_a_histogram_of_the_real_flights_and_stops(first_run):
     directory, output = first_run
-    counts = {label: int(count.replace(",", "")) for label, count in histogram(output)}
+    counts = dict(histogram(output))
     assert len(counts) == 15
     assert max(counts, key=counts.get) == "[-10, 0)"
     assert abs(counts["[-10, 0)"] - 176_997) < 1000
@@ -95,6 +96,9 @@ def test_a_later_run_serves_the_same_counts_until_it_is_stopped(start, first_run
         assert psql(analyst, "SELECT count > 330000 FROM private_count('flights')") == "t"
         assert "permission denied" in psql(analyst, "SELECT count(*) FROM flights")
         assert psql(curator, "SELECT count(*) FROM flights") == "336776"
+        query = re.search(r"SELECT .*;", output)[0]
+        rows = [line.split("|") for line in psql(analyst, query).splitlines()]
+        assert [(row[1], int(row[4])) for row in rows] == histogram(output)
 
         pages = re.findall(r"http://127\.0\.0\.1:\S+", output)
         statuses = [httpx.get(page, follow_redirects=True, trust_env=False).status_code for page in pages]

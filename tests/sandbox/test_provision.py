@@ -1,6 +1,7 @@
 """Getting the server's parts, with stand-ins for apt's programs so that the machine stays as it is."""
 
 import os
+import subprocess
 import sys
 
 import pytest
@@ -98,6 +99,16 @@ def test_an_ordinary_user_unpacks_a_copy_once(machine, monkeypatch):
     calls = machine.calls()
     assert machine.provision(monkeypatch, user=1000) == found
     assert machine.calls() == calls
+
+
+def test_an_unpacked_client_runs_from_any_shell(tmp_path):
+    root = tmp_path / "Zoë's $cache"
+    lay_out(root, PARTS)
+    (found,) = programs.debian_installations(root)
+    (found.bin / "psql").write_text('#!/bin/sh\necho "$LD_LIBRARY_PATH|$1"')
+    (found.bin / "psql").chmod(0o755)
+    printed = subprocess.check_output([found.launcher("psql", tmp_path), "a b"], env={}, text=True)
+    assert printed == f"{found.environment()['LD_LIBRARY_PATH']}|a b\n"
 
 
 def test_root_does_not_risk_restarting_a_running_server(machine, monkeypatch):
