@@ -1,5 +1,6 @@
 """`overlook sql` and `overlook export`."""
 
+import json
 import sys
 from typing import Annotated
 
@@ -22,9 +23,8 @@ def sql(
 ) -> None:
     """Answer the SQL you would write on the raw table, with noisy counts and their intervals."""
     from overlook_pg.client import connect
-    from overlook_pg.rewriter.grammar import MAX_BYTES
 
-    text = sys.stdin.read(MAX_BYTES + 1) if query == "-" else query
+    text = _read_query() if query == "-" else query
     with connect(dsn) as client:
         if explain:
             statement = client.explain(text, confidence=confidence)
@@ -36,6 +36,22 @@ def sql(
     print_rows(result.columns, result.rows, format)
     for notice in result.notices:
         note(f"Note: {notice}")
+
+
+def _read_query() -> str:
+    """Standard input, in whichever form of Unicode an editor or a shell saved it."""
+    from overlook_pg.errors import InvalidArgument
+    from overlook_pg.rewriter.grammar import MAX_BYTES, check_size
+
+    data = sys.stdin.buffer.read(4 * (MAX_BYTES + 2))  # UTF-32 takes four bytes where UTF-8 takes one
+    check_size(len(data) // 4 - 1)
+    try:
+        return data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        raise InvalidArgument(
+            "the query is not valid UTF-8 or UTF-16",
+            "It may be in a legacy code page, such as Windows-1252. Save it again as UTF-8.",
+        ) from None
 
 
 def export(

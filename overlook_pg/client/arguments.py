@@ -39,26 +39,33 @@ def name(text: str, what: str) -> sql.Composable:
     return sql.Literal(check_text(text, what))
 
 
+def function(schema: str, name: str) -> sql.Composable:
+    """Always qualified, so that no search_path can change it. Any schema but `public` is quoted."""
+    return sql.SQL("{}.{}").format(
+        sql.SQL(schema) if schema == "public" else sql.Identifier(schema), sql.SQL(name)
+    )
+
+
 def whole_number(value: int | None, what: str) -> sql.Composable | None:
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, Integral) or abs(int(value)) >= 2**31:
         raise InvalidArgument(f"{what} must be a whole number of ordinary size", f"Try {what}=20.")
-    return sql.Literal(int(value))
+    return _number(Decimal(int(value)))
 
 
 def fraction(value: float, what: str) -> sql.Composable:
-    number = _plain(value)
+    number = _plain(value) if isinstance(value, Real | Decimal) and 0 <= float(value) <= 1 else None
     if not isinstance(number, Decimal):
         raise InvalidArgument(f"{what} must be a number between 0 and 1", "Write 95% as 0.95.")
-    return sql.Literal(number)
+    return _number(number)
 
 
 def alike(values: Iterable[Value | None]) -> list[sql.Composable]:
     """Literals of one type: numbers if all of them are, else text for the server to read."""
     plain = [_plain(value) for value in values]
     if all(value is None or isinstance(value, Decimal) for value in plain):
-        return [sql.Literal(value) for value in plain]
+        return [_number(value) if isinstance(value, Decimal) else sql.NULL for value in plain]
     return [
         sql.Literal(value if value is None or isinstance(value, str) else str(value).lower())
         for value in plain
@@ -91,6 +98,11 @@ def filter_json(filter: Filter | None) -> sql.Composable | None:
     if filter is not None and not isinstance(filter, Mapping):
         raise InvalidArgument("the filter must be a dict", _FILTER_HINT)
     return sql.Literal(_json(filter, _FILTER_DEPTH)) if filter else None
+
+
+def _number(value: Decimal) -> sql.Composable:
+    """A Literal would put a space before a negative number."""
+    return sql.SQL(str(value))
 
 
 def _json(value: object, depth: int) -> str:

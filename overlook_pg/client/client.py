@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from psycopg.errors import Diagnostic
-from psycopg.sql import SQL, Composable, Identifier
+from psycopg.sql import SQL, Composable
 
 from overlook_core.errors import shown, suggestion
 from overlook_pg.client import arguments
@@ -166,7 +166,7 @@ class Client:
         return Result(*self._call("quantiles", release, leading, filter, confidence))
 
     def sql(self, query: str, *, confidence: float = CONFIDENCE) -> Result:
-        """Answers the SQL that one would write on the source. Each count's interval follows its columns."""
+        """Answers the SQL that one would write on the source. Intervals follow its own columns."""
         rewritten = self._rewrite(query, confidence)
         try:
             columns, rows, text, notices = self._run(SQL(rewritten.sql))
@@ -234,7 +234,7 @@ class Client:
         given += [
             SQL("{} => {}").format(SQL(key), value) for key, value in named.items() if value is not None
         ]
-        target = Identifier(self._api_schema(), f"private_{function}")
+        target = arguments.function(self._api_schema(), f"private_{function}")
         return self._run(SQL("SELECT * FROM {}({})").format(target, SQL(", ").join(given)))
 
     def _run(self, statement: Composable) -> _Answer:

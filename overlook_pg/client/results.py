@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
+from textwrap import wrap
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from overlook_pg.client.csv_text import csv_text, plain_text
@@ -36,10 +37,12 @@ class Result:
         return [dict(zip(keys, row, strict=True)) for row in self.rows]
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """Decimals become floats, as in pandas.read_sql. A repeated column name gets a number."""
+        """Decimals become floats, as in pandas.read_sql. The notices go in `attrs["notices"]`."""
         import pandas
 
-        return pandas.DataFrame.from_records(self.rows, columns=_distinct(self.columns), coerce_float=True)
+        frame = pandas.DataFrame.from_records(self.rows, columns=_distinct(self.columns), coerce_float=True)
+        frame.attrs["notices"] = list(self.notices)
+        return frame
 
     def to_csv(self) -> str:
         """CSV with a header. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
@@ -92,12 +95,19 @@ class Plot(Result):
 
     def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
         from overlook_pg import charts
+        from overlook_pg.charts.theme import titled
 
         if not self.rows:
             return {}  # the table, with the notice that says why it is empty
         if len(self._axes) == 1:
-            return charts.mimebundle(charts.histogram_spec(self.to_dicts(), self._axes[0]))
-        return charts.mimebundle(charts.heatmap_spec(self.to_dicts(), self._axes[0], self._axes[1]))
+            spec = charts.histogram_spec(self.to_dicts(), self._axes[0])
+        else:
+            spec = charts.heatmap_spec(self.to_dicts(), self._axes[0], self._axes[1])
+        if self.notices:
+            spec = titled(
+                spec, " by ".join(self._axes), [line for each in self.notices for line in wrap(each, 90)]
+            )
+        return charts.mimebundle(spec)
 
 
 def _distinct(names: tuple[str, ...]) -> list[str]:

@@ -92,9 +92,13 @@ def parse_select(query: str) -> ast.SelectStmt:
     return select
 
 
-def _parse(query: str) -> tuple[ast.RawStmt, ...]:
-    if len(query.encode()) > MAX_BYTES:
+def check_size(size: int) -> None:
+    if size > MAX_BYTES:
         raise LimitExceeded(f"the query is longer than {MAX_BYTES:,} bytes", "Split it into smaller ones.")
+
+
+def _parse(query: str) -> tuple[ast.RawStmt, ...]:
+    check_size(len(query.encode()))
     try:
         if sum(token.name not in _FLAT_TOKENS for token in scan(query)) > MAX_TOKENS:
             raise LimitExceeded(

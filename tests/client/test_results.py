@@ -1,0 +1,57 @@
+import csv
+import io
+from decimal import Decimal
+
+import pytest
+
+from overlook_pg import Result
+from overlook_pg.client.csv_text import csv_cell
+
+
+def result(columns, rows, notices=()):
+    return Result(tuple(columns), rows, "SELECT 1", notices)
+
+
+@pytest.mark.parametrize(
+    "text", ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\tx", "\rx", " =1", "-1\n=2", "\uff1d1"]
+)
+def test_formulas_become_text(text):
+    assert csv_cell(text) == f"'{text}"
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(-5, "-5"), ("-30", "-30"), (-1e-20, "-1e-20"), (Decimal("1E+3"), "1000"), (None, ""), ("a=b", "a=b")],
+)
+def test_numbers_and_ordinary_text_are_left_alone(value, text):
+    assert csv_cell(value) == text
+
+
+def test_csv_reads_back():
+    text = result(["=name", "n"], [('a,"b"\nc', 1), ("x\r=y", -2)]).to_csv()
+    assert list(csv.reader(io.StringIO(text, newline=""))) == [
+        ["'=name", "n"],
+        ['a,"b"\nc', "1"],
+        ["x\r=y", "-2"],
+    ]
+
+
+def test_repeated_names_lose_nothing():
+    answer = result(["count", "count", "count_2"], [(1, Decimal("2.5"), 3)])
+    assert answer.to_dicts() == [{"count": 1, "count_3": 2.5, "count_2": 3}]
+    assert answer.to_pandas()["count_3"].dtype == float
+
+
+def test_no_rows_still_have_columns():
+    assert list(result(["a"], []).to_pandas().columns) == ["a"]
+    assert repr(result(["a"], [], ("why",))) == "a\nNote: why"
+
+
+def test_labels_stay_text_in_notebooks_and_terminals():
+    answer = result(["<b>"], [("<script>\x1b[2J",)], ("<i>",))
+    assert not any(tag in answer._repr_html_() for tag in ["<b>", "<script>", "<i>"])
+    assert "<script>\\x1b[2J" in repr(answer)
+
+
+def test_a_long_result_says_that_it_is_cut_short():
+    assert repr(result(["n"], [(n,) for n in range(1000)])).endswith("59\n... 1,000 rows in all")
