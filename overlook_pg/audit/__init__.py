@@ -29,6 +29,7 @@ def audit(connection: Connection) -> list[Finding]:
             *private.readers(everyone),
             *private.breaches(roles),
             *_changed_code(connection),
+            *_analysts_with_other_titles(roles),
             *_trusted_logins(connection, roles),
             *sources.notes(analysts),
         ]
@@ -57,7 +58,24 @@ def _changed_code(connection: Connection) -> Iterator[Finding]:
         yield Finding(False, "code", problem, "Run `overlook audit` as a superuser")
         return
     for difference in differences(connection):
-        yield Finding(True, "code", difference, "Find out who changed it, then run `overlook install`")
+        problem = f"the installed {difference} differs from this package's"
+        fix = (
+            "Unless the versions differ (`overlook status`), find out who changed it. Run `overlook install`"
+        )
+        yield Finding(True, "code", problem, fix)
+
+
+def _analysts_with_other_titles(roles: Roles) -> Iterator[Finding]:
+    """Only a person can say which of the two titles is the mistake, so the fix is no SQL."""
+    for name in roles.made_analysts():
+        if roles.is_made_curator(name):
+            problem = f"{name} is both an analyst and a curator, and was trusted as a curator"
+            fix = f"Revoke {CURATOR} if that is wrong. Otherwise revoke {ANALYST}, which it includes"
+            yield Finding(False, "role", problem, fix)
+        elif name in roles.having("SUPERUSER"):
+            problem = f"the analyst {name} is a superuser, and can read every source and key"
+            fix = f"Make {name} NOSUPERUSER. For an administrator, revoke {ANALYST}, which is not needed"
+            yield Finding(True, "role", problem, fix)
 
 
 def _trusted_logins(connection: Connection, roles: Roles) -> Iterator[Finding]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-_LISTED = 5
+from overlook_pg.curator.wording import some_of
 
 
 class Finding(NamedTuple):
@@ -14,6 +14,4 @@ class Finding(NamedTuple):
 
 
 def listed(names: Iterable[str]) -> str:
-    ordered = sorted(set(names))
-    rest = len(ordered) - _LISTED
-    return ", ".join(ordered[:_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+    return some_of(sorted(set(names)))

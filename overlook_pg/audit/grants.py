@@ -39,3 +39,10 @@ class Grant(NamedTuple):
 def grants_on(connection: Connection, relations: Iterable[int], audience: Audience) -> list[Grant]:
     grants = (Grant(*row) for row in connection.execute(_GRANTS, [list(relations)]))
     return [grant for grant in grants if audience.reaching(grant.grantee)]
+
+
+def withdrawal(privilege: str, target: str, role: str, is_owner: bool) -> str:
+    """An owner could grant the right back, so it loses the object. `target` is as GRANT names it."""
+    if is_owner:
+        return f"ALTER {target.removeprefix('FOREIGN ')} OWNER TO CURRENT_USER;"
+    return f"REVOKE {privilege} ON {target} FROM {role} CASCADE;"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from overlook_pg.audit.carriers import Catalog, Relation
 from overlook_pg.audit.findings import Finding, listed
-from overlook_pg.audit.grants import grants_on
+from overlook_pg.audit.grants import grants_on, withdrawal
 from overlook_pg.audit.readers import ownership, ways_to_read
 from overlook_pg.audit.roles import INTERNAL, Audience, Roles
 from overlook_pg.audit.sources import publications_of
@@ -62,11 +62,7 @@ class PrivateSchema:
                 problem = (
                     f"{audience.who(role)} can add objects to the schema {schema}, which our code trusts"
                 )
-                direct = (
-                    f"ALTER SCHEMA {schema} OWNER TO CURRENT_USER;"
-                    if is_owner
-                    else f"REVOKE CREATE ON SCHEMA {schema} FROM {role} CASCADE;"
-                )
+                direct = withdrawal("CREATE", f"SCHEMA {schema}", role, is_owner)
                 yield Finding(True, "keys", problem, audience.fix(role, direct))
 
     def breaches(self, roles: Roles) -> Iterator[Finding]:

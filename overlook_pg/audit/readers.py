@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from overlook_pg.audit.carriers import Catalog, Relation
 from overlook_pg.audit.findings import Finding
-from overlook_pg.audit.grants import Grant, grants_on
+from overlook_pg.audit.grants import Grant, grants_on, withdrawal
 from overlook_pg.audit.roles import INTERNAL, Audience
 from overlook_pg.database import Connection
 
@@ -113,9 +113,5 @@ def _foreign_servers(
             problem = (
                 f"{audience.who(grantee)} can make foreign tables on {server}, which holds a source's rows"
             )
-            direct = (
-                f"ALTER SERVER {server} OWNER TO CURRENT_USER;"
-                if is_owner
-                else f"REVOKE USAGE ON FOREIGN SERVER {server} FROM {grantee} CASCADE;"
-            )
+            direct = withdrawal("USAGE", f"FOREIGN SERVER {server}", grantee, is_owner)
             yield Finding(True, "source", problem, audience.fix(grantee, direct))

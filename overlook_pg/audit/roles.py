@@ -1,7 +1,7 @@
 """Who can act as whom. Every role is named as SQL quotes it."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import NamedTuple
 
 from overlook_pg.audit.findings import listed
@@ -36,17 +36,20 @@ class Role(NamedTuple):
 class Roles:
     def __init__(self, connection: Connection) -> None:
         self.by_name = {name: Role(*rest) for name, *rest in connection.execute(_ROLES)}
+        self._logins = dict.fromkeys(
+            name for name, role in self.by_name.items() if role.can_log_in and name not in INTERNAL
+        )
         self._granted: defaultdict[str, set[str]] = defaultdict(set)
         for member, role in connection.execute(_MEMBERSHIPS):
             self._granted[member].add(role)
 
-    def reach(self, name: str) -> set[str]:
+    def reach(self, name: str, not_through: Container[str] = ()) -> set[str]:
         """Every role whose rights `name` can use, by inheritance or by SET ROLE, itself included."""
         reached, waiting = {PUBLIC}, [name]
         while waiting:
             if (role := waiting.pop()) not in reached:
                 reached.add(role)
-                waiting += self._granted[role]
+                waiting += [each for each in self._granted[role] if each not in not_through]
         return reached
 
     def members_of(self, role: str) -> list[str]:
@@ -57,12 +60,21 @@ class Roles:
 
     def ordinary_logins(self) -> list[str]:
         superusers = self.having("SUPERUSER")
-        return [name for name, role in self.by_name.items() if role.can_log_in and name not in superusers]
+        return [name for name in self._logins if name not in superusers]
+
+    def made_analysts(self) -> list[str]:
+        """The logins that were given overlook_analyst itself, and not just as a part of overlook_curator."""
+        return [name for name in self._logins if ANALYST in self.reach(name, not_through=[CURATOR])]
+
+    def is_made_curator(self, name: str) -> bool:
+        """Membership of a curator's login does not count: that is a way to borrow its rights."""
+        return CURATOR in self.reach(name, not_through=self._logins)
 
     def analysts(self) -> list[str]:
         """Analysts who are trusted with nothing more. The role itself stands for those still to come."""
+        ordinary = set(self.ordinary_logins())
         logins = [
-            name for name in self.ordinary_logins() if self.reach(name) & {ANALYST, CURATOR} == {ANALYST}
+            name for name in self.made_analysts() if name in ordinary and not self.is_made_curator(name)
         ]
         return [*logins, ANALYST]
 
@@ -99,5 +111,6 @@ class Audience:
 
     def fix(self, role: str, direct: str) -> str:
         """A role that serves others too keeps its rights, and the audience leaves it. Otherwise `direct`."""
-        is_for_analysts = role in self._reach or ANALYST in self.roles.reach(role)
-        return direct if is_for_analysts or role in (PUBLIC, "pg_database_owner") else self.cut_off(role)
+        titles = self.roles.reach(role) & {ANALYST, CURATOR}
+        is_for_audience = role in self._reach or (titles and titles <= self._reach.keys())
+        return direct if is_for_audience or role in (PUBLIC, "pg_database_owner") else self.cut_off(role)

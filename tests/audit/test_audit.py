@@ -1,5 +1,6 @@
 """Each case opens one hole, sees the audit name it, applies the audit's own fix, and sees it closed."""
 
+import re
 from contextlib import contextmanager
 
 import psycopg
@@ -38,7 +39,7 @@ def db(server, template):
 
 
 def run(db, statements):
-    db.admin.execute(statements.replace("ANA", '"Ana Lyst"'))
+    db.admin.execute(re.sub(r"\bANA\b", '"Ana Lyst"', statements))
 
 
 def findings(db, severity="exposure", role="admin"):
@@ -108,6 +109,7 @@ LEAKS = {
         "visits",
         "through pg_database_owner",
     ),
+    "a curator's login": ("GRANT curator TO ANA", "visits", "(through curator) owns public.visits"),
     "partition": ("GRANT SELECT ON young TO ANA", "young", "public.young, a partition or child"),
     "parent": ("GRANT SELECT ON everything TO ANA", "everything", "public.everything, a parent table"),
     "view of a view": (
@@ -127,7 +129,8 @@ LEAKS = {
         "public.m, a materialized view",
     ),
     "function": (
-        "CREATE FUNCTION f() RETURNS SETOF text SECURITY DEFINER LANGUAGE sql AS 'SELECT name FROM public.visits'",
+        "CREATE FUNCTION f() RETURNS SETOF text SECURITY DEFINER LANGUAGE sql "
+        "AS 'SELECT name FROM public.visits'",
         "f()",
         "can call public.f(), which runs as postgres and reads public.visits",
     ),
@@ -143,7 +146,8 @@ LEAKS = {
         "can read public.visits",
     ),
     "row security bypassed": (
-        "ALTER TABLE visits ENABLE ROW LEVEL SECURITY; ALTER ROLE ANA BYPASSRLS; GRANT SELECT ON visits TO ANA",
+        "ALTER TABLE visits ENABLE ROW LEVEL SECURITY; ALTER ROLE ANA BYPASSRLS;"
+        "GRANT SELECT ON visits TO ANA",
         "visits",
         "can read public.visits",
     ),
@@ -175,8 +179,8 @@ def test_a_leak_is_found_and_its_fix_closes_it(db, change, readable, problem):
 
 POWERS = {
     "set role": (
-        "ALTER ROLE ANA NOINHERIT; GRANT SELECT ON visits TO team; GRANT team TO ANA",
-        "through team",
+        "ALTER ROLE team NOINHERIT; GRANT SELECT ON visits TO staff; GRANT staff TO team; GRANT team TO ANA",
+        "through staff",
     ),
     "superuser by set role": ("ALTER ROLE team SUPERUSER; GRANT team TO ANA", "as a superuser"),
     "replication": ("ALTER ROLE ANA REPLICATION", "REPLICATION"),
@@ -191,6 +195,7 @@ POWERS = {
     "trusted python": ("UPDATE pg_language SET lanpltrusted = true WHERE lanname = 'plpython3u'", "any code"),
     "grant on keys": ("GRANT SELECT ON overlook_private.keys TO ANA", "has SELECT on overlook_private.keys"),
     "grant on code": ("GRANT UPDATE (source) ON overlook_private.code TO PUBLIC", "overlook_private.code"),
+    "schema's owner": ("ALTER SCHEMA overlook OWNER TO ANA", "add objects to the schema overlook"),
     "schema": ("GRANT CREATE ON SCHEMA overlook TO ANA", "add objects to the schema overlook"),
 }
 
@@ -216,6 +221,16 @@ def test_a_breach_of_the_private_schema_is_found_whoever_gains(db, change, probl
     assert_found_and_fixed(db, problem)
 
 
+def test_an_analyst_who_is_a_superuser_is_an_exposure(db):
+    run(db, "ALTER ROLE ANA SUPERUSER")
+    assert problems(db) == 'the analyst "Ana Lyst" is a superuser, and can read every source and key'
+
+
+def test_a_fix_takes_nothing_from_the_curator(db):
+    run(db, "GRANT curator TO ANA")
+    assert {each["fix"] for each in findings(db)} == {'REVOKE curator FROM "Ana Lyst";'}
+
+
 def test_an_internal_role_must_not_log_in(db):
     with shared_role_changed(db, "ALTER ROLE overlook_owner LOGIN", "ALTER ROLE overlook_owner NOLOGIN"):
         assert_found_and_fixed(db, "overlook_owner has LOGIN")
@@ -223,7 +238,7 @@ def test_an_internal_role_must_not_log_in(db):
 
 HARMLESS = {
     "curator": "GRANT overlook_curator TO ANA; GRANT SELECT ON visits TO ANA",
-    "superuser": "ALTER ROLE ANA SUPERUSER",
+    "administrator": "ALTER ROLE ANA SUPERUSER; REVOKE overlook_analyst FROM ANA",
     "no analyst": "GRANT SELECT ON visits TO outsider",
     "sibling partition": "GRANT SELECT ON others TO ANA",
     "bypassrls alone": "ALTER ROLE ANA BYPASSRLS",
@@ -258,6 +273,7 @@ def test_the_views_that_pass_really_show_no_row(db):
             "SELECT",
             'this database ("Ana Lyst", analyst, outsider) can see the number of rows of public.visits',
         ),
+        ("GRANT overlook_curator TO ANA", "both an analyst and a curator"),
         ("GRANT DELETE ON visits TO ANA", "can write to public.visits"),
         (
             "ALTER TABLE visits ENABLE ROW LEVEL SECURITY; GRANT SELECT ON visits TO ANA",
@@ -276,7 +292,8 @@ def test_what_deserves_a_look_is_noted_without_failing(db, change, note):
 
 def test_inheritance_and_the_tables_under_a_source_view_carry_its_rows(db):
     db.curator.execute("""
-        CREATE TABLE base (age int); CREATE TABLE labels (name text); CREATE TABLE child () INHERITS (base, labels);
+        CREATE TABLE base (age int); CREATE TABLE labels (name text);
+        CREATE TABLE child () INHERITS (base, labels);
         CREATE VIEW adults AS SELECT * FROM base WHERE age >= 18""")
     db.publish("adults", "adults", POLICY)
     run(db, "GRANT SELECT ON base, labels, child TO ANA")
