@@ -1,12 +1,21 @@
 """`overlook install`, `status` and `uninstall`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from overlook_pg.cli.options import Dsn, Format, OutputFormat
-from overlook_pg.cli.output import note, progress, say
+from overlook_pg.cli.output import note, print_json, print_rows, progress, say, warn
 from overlook_pg.cli.session import connected
+
+if TYPE_CHECKING:
+    from overlook_pg.database import Installation
+
+_RELEASE_FIELDS = ["release", "source", "epsilon", "storage", "privacy_unit", "published_at", "published_by"]
+_RELEASES = """
+    SELECT release, source, epsilon, storage, privacy_unit, published_at::timestamptz(0), published_by
+    FROM overlook.releases ORDER BY release
+"""
 
 
 def install(
@@ -25,7 +34,6 @@ def install(
 ) -> None:
     """Install or upgrade overlook-pg in a database, as a superuser."""
     import overlook_pg.install as installer
-    from overlook_pg.database import require_installation
     from overlook_pg.errors import InvalidArgument
 
     if roles_only and schema is not None:
@@ -38,17 +46,41 @@ def install(
             say("The roles of overlook-pg exist in this cluster. You can restore a dump now.")
             return
         with progress("Installing"):
-            installer.install(connection, schema=schema)
-        done = require_installation(connection)
-        say(
-            f'overlook-pg {done.version} is installed in the database "{connection.info.dbname}", '
-            f'with its functions in the schema "{done.api_schema}".'
-        )
+            installed = installer.install(connection, schema=schema)
+        say(_installed_line(connection.info.dbname, installed))
     note("Give people their roles: GRANT overlook_curator TO ...; GRANT overlook_analyst TO ...;")
 
 
 def status(dsn: Dsn = None, format: Format = OutputFormat.TABLE) -> None:
     """Show what is installed, and the releases."""
+    import overlook_pg.install as installer
+    from overlook_pg.database import require_installation
+
+    with connected(dsn, installed=False) as connection:
+        installed, found = require_installation(connection), installer.status(connection)
+        releases = None if found.releases is None else connection.execute(_RELEASES).fetchall()
+
+    if format == OutputFormat.JSON:
+        listed = [dict(zip(_RELEASE_FIELDS, row, strict=True)) for row in releases or []]
+        server = {"database": found.database, "server_version": found.server_version}
+        print_json(server | installed._asdict() | {"releases": None if releases is None else listed})
+    elif format == OutputFormat.CSV:
+        print_rows(_RELEASE_FIELDS, releases or [], format)
+    else:
+        say(_installed_line(found.database, installed))
+        say(f"The server is PostgreSQL {found.server_version}.")
+        if releases:
+            say()
+            print_rows(_RELEASE_FIELDS, releases)
+        elif releases is not None:
+            say("There is no release yet. A curator starts with `overlook policy init TABLE`.")
+    if releases is None:
+        note("The releases are not listed, because you lack the role overlook_analyst.")
+    if installed.version != found.package_version:
+        warn(
+            f"this command is overlook-pg {found.package_version}. If that is the newer one, "
+            "`overlook install` upgrades the database."
+        )
 
 
 def uninstall(
@@ -64,3 +96,10 @@ def uninstall(
         with progress("Uninstalling"):
             installer.uninstall(connection, force=force)
         say(f'overlook-pg is removed from the database "{connection.info.dbname}".')
+
+
+def _installed_line(database: str, installed: "Installation") -> str:
+    return (
+        f'overlook-pg {installed.version} is installed in the database "{database}", '
+        f'with its functions in the schema "{installed.api_schema}".'
+    )

@@ -43,7 +43,8 @@ _COMMANDS: list[Callable[..., None]] = [
     sql.export,
 ]
 for command in _COMMANDS:
-    app.command()(command)
+    # Left to itself, the list of commands would cut a long sentence short.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 app.add_typer(policy_app, name="policy")
 policy_app.command()(policy.init)
 policy_app.command()(policy.check)

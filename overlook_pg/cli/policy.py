@@ -8,6 +8,7 @@ import typer
 from overlook_pg.cli import reports
 from overlook_pg.cli.options import Dsn, Format, OutputFormat, Release, Table
 from overlook_pg.cli.output import note, print_json, print_rows, progress, say, warn
+from overlook_pg.cli.policy_input import read_document, read_finished_policy
 from overlook_pg.cli.session import Notices, connected
 
 Output = Annotated[
@@ -27,6 +28,8 @@ def init(
 ) -> None:
     """Draft a policy from a table's types and constraints."""
     from overlook_pg.curator.draft import draft_policy
+    from overlook_pg.curator.unfilled import FILL_IN
+    from overlook_pg.curator.wording import some_of
 
     _require_free(output, force)
     with connected(dsn, installed=False) as connection, progress(f"Reading {table}"):
@@ -35,7 +38,7 @@ def init(
     for remark in draft.notes:
         note(remark)
     if draft.unfilled:
-        note(f"Fill in these fields, or remove their columns: {', '.join(draft.unfilled)}.")
+        note(f'Replace each "{FILL_IN}" text, or remove its column: {some_of(draft.unfilled)}.')
 
 
 def check(
@@ -49,10 +52,9 @@ def check(
 ) -> None:
     """Show what a policy costs, and the intervals to expect."""
     from overlook_pg.curator.checking import check_policy, check_without_source, measure_fit
-    from overlook_pg.curator.policy_file import read_filled_policy
     from overlook_pg.curator.source import find_source
 
-    policy, fit, notices = read_filled_policy(file), None, Notices()
+    policy, fit, notices = read_finished_policy(file), None, Notices()
     if table is None:
         report = check_without_source(policy)
     else:
@@ -86,11 +88,10 @@ def import_hillview(
     from overlook_pg.curator.checking import check_without_source
     from overlook_pg.curator.hillview import convert
     from overlook_pg.curator.json_text import compact_json
-    from overlook_pg.curator.policy_file import read_object
     from overlook_pg.curator.source import columns_of, find_source
 
     _require_free(output, force)
-    metadata, columns = read_object(file), None
+    metadata, columns = read_document(file), None
     if table is not None:
         with connected(dsn, installed=False) as connection:
             columns = columns_of(connection, find_source(connection, table))

@@ -8,6 +8,7 @@ from overlook_pg.cli import options, reports
 from overlook_pg.cli.bars import print_histogram
 from overlook_pg.cli.options import OutputFormat
 from overlook_pg.cli.output import note, print_rows, progress, say
+from overlook_pg.cli.policy_input import read_finished_policy
 from overlook_pg.cli.session import Notices, connected
 
 _COUNTS = ["true_count", "count", "ci_low", "ci_high"]
@@ -32,10 +33,9 @@ def preview(
 ) -> None:
     """Compare true and noisy counts under a policy. This spends nothing."""
     from overlook_pg.curator.checking import check_policy, measure_fit, preview_counts, previewable
-    from overlook_pg.curator.policy_file import read_filled_policy
     from overlook_pg.curator.source import find_source
 
-    policy, notices, condition = read_filled_policy(policy_file), Notices(), options.filter_text(filter)
+    policy, notices, condition = read_finished_policy(policy_file), Notices(), options.filter_text(filter)
     with connected(dsn, notices=notices) as connection, progress(f"Reading {table}") as step:
         source = find_source(connection, table)
         report = check_policy(connection, source, policy)
@@ -56,7 +56,7 @@ def preview(
             say(line)
         say(reports.total_line(report))
     notices.warn_of(report["warnings"])
-    note("Nothing was spent, and publishing draws new noise. These true counts are not for analysts.")
+    note("Nothing was spent. Keep these true counts from analysts.")
 
 
 def _print_chart(column: str, by: str | None, rows: list[dict[str, Any]], confidence: float) -> None:

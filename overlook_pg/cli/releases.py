@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from overlook_pg.cli.options import Dsn, Format, OutputFormat, PolicyFile, Release, Table, Yes
-from overlook_pg.cli.output import note, print_rows, progress, say
+from overlook_pg.cli.output import note, print_rows, progress, say, warn
+from overlook_pg.cli.policy_input import read_finished_policy
 from overlook_pg.cli.reports import cost_lines, number
 from overlook_pg.cli.session import Notices, confirm, connected
 
@@ -29,10 +30,9 @@ def publish(
 ) -> None:
     """Publish a table under a policy. This spends its epsilon for good."""
     from overlook_pg.curator.checking import check_policy
-    from overlook_pg.curator.policy_file import read_filled_policy
     from overlook_pg.curator.source import find_source
 
-    policy, notices = read_filled_policy(policy_file), Notices()
+    policy, notices = read_finished_policy(policy_file), Notices()
     with connected(dsn, notices=notices) as connection:
         source = find_source(connection, table)
         release = source.name if name is None else name
@@ -42,7 +42,8 @@ def publish(
         for line in [*cost_lines(report), _budget_line(connection, source, epsilon)]:
             note(line)
         notices.warn_of(report["warnings"])
-        confirm(f'Publish {source.qualified} as "{release}"? The epsilon can never be got back.', yes)
+        _warn_of_namesakes(connection, source)
+        confirm(f'Publish {source.qualified} as "{release}"? This cannot be undone.', yes)
         # In a transaction of its own, a publish whose client is killed commits nothing.
         with progress(f"Publishing {source.qualified}"), connection.transaction():
             connection.execute("SELECT overlook.publish(%s, %s, %s)", [release, source.qualified, policy])
@@ -72,6 +73,7 @@ def budget(
         if wanted is not None:
             connection.execute("SELECT overlook.set_budget(%s, %s)", [source.qualified, wanted])
         state = budget_of(connection, source)
+        _warn_of_namesakes(connection, source)
         ledger = connection.execute(
             """SELECT release, epsilon, published_at::timestamp(0), published_by, retracted_at::timestamp(0)
                FROM overlook.ledger WHERE source = %s ORDER BY entry""",
@@ -132,6 +134,18 @@ def _budget_line(connection: "Connection", source: "Source", epsilon: Decimal) -
         )
     left = number(state.remaining - epsilon)
     return f"{source.qualified} will have {left} left of its budget of {number(state.budget)}."
+
+
+def _warn_of_namesakes(connection: "Connection", source: "Source") -> None:
+    """A table that is dropped and loaded again starts a new budget, most likely for the same people."""
+    [(spent,)] = connection.execute(
+        "SELECT sum(spent) FROM overlook.budgets WHERE source = %s AND relation IS NULL", [source.qualified]
+    )
+    if spent:
+        warn(
+            f"a dropped table of the same name spent epsilon {number(spent)}, which this budget leaves out. "
+            "If it held the same people, add that to their total."
+        )
 
 
 def _epsilon(text: str) -> Decimal:

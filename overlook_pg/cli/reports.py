@@ -46,7 +46,7 @@ def cost_lines(report: Report) -> list[str]:
     return [
         *table_lines(["synopsis", "epsilon", "%", "cells", "cell +/-", "range +/-"], rows),
         "",
-        "+/- is the 99% interval to expect on the count of one cell, and of a typical range.",
+        "+/- is the 99% interval on the count of one cell, and of a typical range.",
         total_line(report),
     ]
 
@@ -68,10 +68,10 @@ def column_lines(report: Report, fit: Report | None = None) -> list[str]:
 def fit_lines(report: Report, fit: Report) -> list[str]:
     lines = [f"The source has {fit['rows']:,} rows. Null and outside rows count as missing."]
     if unit := report["privacy_unit"]:
-        lines.append(
-            f"{_part(fit['without_person'], fit)} have no {unit['column']}, and the cap of "
-            f"{unit['max_rows']:,} drops {_part(fit['over_cap'], fit)}. Neither are counted."
-        )
+        lines += [
+            f"{_part(fit['without_person'], fit)} have no {unit['column']}, and are dropped.",
+            f"{_part(fit['over_cap'], fit)} are over the cap of {unit['max_rows']:,}, and are dropped.",
+        ]
     return lines
 
 

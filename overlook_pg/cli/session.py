@@ -43,9 +43,9 @@ def connected(
     from psycopg.types.json import set_json_loads
 
     from overlook_pg.curator.json_text import load_json
-    from overlook_pg.database import open_connection, require_installation
+    from overlook_pg.database import require_installation
 
-    with open_connection(dsn) as connection:
+    with open_asking_for_password(dsn) as connection:
         connection.add_notice_handler(notices or Notices())
         set_json_loads(load_json, connection)
         connection.execute("SET DateStyle = ISO")  # psycopg reads times in no other style
@@ -54,17 +54,49 @@ def connected(
         yield connection
 
 
+def open_asking_for_password(dsn: str | None) -> "Connection":
+    """As psql does, it asks only once the server has wanted a password and none was at hand."""
+    from getpass import getpass
+
+    from psycopg.conninfo import make_conninfo
+
+    from overlook_pg.database import conninfo, open_connection
+    from overlook_pg.errors import ConnectionFailed
+
+    try:
+        return open_connection(dsn)
+    except ConnectionFailed as error:
+        attempt = getattr(error.__cause__, "pgconn", None)
+        if not (attempt and attempt.needs_password and _has_terminal()):
+            raise
+        try:
+            password = getpass(f"Password for user {plain(attempt.user.decode(errors='replace'))}: ")
+        except EOFError:
+            raise error from None
+    return open_connection(make_conninfo(conninfo(dsn), password=password))
+
+
+def _has_terminal() -> bool:
+    return sys.stdin is not None and sys.stdin.isatty()
+
+
 def confirm(question: str, yes: bool) -> None:
     """Returns only on a yes. Without a terminal it refuses, since nobody is there to answer."""
     from overlook_pg.errors import OverlookError
 
     if yes:
         return
-    if sys.stdin is None or not sys.stdin.isatty():
+    if not _has_terminal():
         raise OverlookError(
             "this needs your confirmation, and there is no terminal to ask on",
             "Nothing was changed. Add --yes to go ahead.",
         )
     print(f"{plain(question)} [y/N] ", end="", file=sys.stderr, flush=True)
-    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+    answer = ""
+    try:
+        answer = sys.stdin.readline()
+    finally:
+        if not answer.endswith("\n"):  # Ctrl-C and Ctrl-D leave the cursor on the question's line
+            note()
+    if answer.strip().lower() not in ("y", "yes"):
         raise OverlookError("not confirmed", "Nothing was changed. Answer y, or add --yes, to go ahead.")

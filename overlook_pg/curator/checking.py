@@ -12,18 +12,21 @@ from overlook_pg.database import Connection
 def check_without_source(policy: str) -> dict[str, Any]:
     from overlook_core.analysis.report import check_offline  # only this pays for numpy
 
-    return _exact(load_json(compact_json(check_offline(policy))), policy)
+    return _as_written(load_json(compact_json(check_offline(policy))), policy)
 
 
 def check_policy(connection: Connection, source: Source, policy: str) -> dict[str, Any]:
     """The split of epsilon, and the intervals to expect. Reads no row."""
     [(report,)] = connection.execute("SELECT overlook.check_policy(%s, %s)", [source.qualified, policy])
-    return _exact(report, policy)
+    return _as_written(report, policy)
 
 
-def _exact(report: dict[str, Any], policy: str) -> dict[str, Any]:
-    """A report rounds the total to a float, and budgets are compared exactly."""
-    return report | {"epsilon": load_json(policy)["epsilon"]}
+def _as_written(report: dict[str, Any], policy: str) -> dict[str, Any]:
+    """A report rounds the total to a float, and jsonb forgets the order of the columns."""
+    written = load_json(policy)
+    names = list(written["columns"])
+    columns = sorted(report["columns"], key=lambda each: names.index(each["name"]))
+    return report | {"epsilon": written["epsilon"], "columns": columns}
 
 
 def measure_fit(connection: Connection, source: Source, policy: str) -> dict[str, Any]:

@@ -10,7 +10,15 @@ from pglast.parser import ParseError
 from overlook_pg.curator.source import Column
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "="}
-_HARMLESS_CASTS = {"text", "varchar", "bpchar", "numeric", "float8"}  # these keep a column's order
+# The casts that keep a column's values. PostgreSQL adds them around domains and beside wider constants.
+_HARMLESS_CASTS = {
+    "integer": {"int2", "int4", "int8", "numeric", "float4", "float8"},
+    "number": {"numeric", "float4", "float8"},
+    "text": {"text", "varchar", "bpchar"},
+    "date": {"date", "timestamp"},
+    "timestamp": {"timestamp"},
+    "timestamptz": {"timestamptz"},
+}
 
 
 class Condition(NamedTuple):
@@ -18,62 +26,68 @@ class Condition(NamedTuple):
     values: list[str]  # several only for =, where any of them will do
 
 
+class _Subject(NamedTuple):
+    name: str  # as the constraint calls the column
+    casts: set[str]
+
+
 def conditions_on(column: Column) -> list[Condition]:
     found: list[Condition] = []
+    casts = _HARMLESS_CASTS.get(column.family or "", set())
     for name, checks in [(column.name, column.checks), ("value", column.domain_checks)]:
         for check in checks:
             try:
                 statement: Any = parse_sql(f"SELECT {check}")[0].stmt
             except ParseError:
                 continue
-            found += _conditions(statement.targetList[0].val, name)
+            found += _conditions(statement.targetList[0].val, _Subject(name, casts))
     return found
 
 
-def _conditions(node: Any, name: str) -> Iterator[Condition]:
+def _conditions(node: Any, subject: _Subject) -> Iterator[Condition]:
     if isinstance(node, ast.BoolExpr) and node.boolop == BoolExprType.AND_EXPR:
         for part in node.args or ():
-            yield from _conditions(part, name)
+            yield from _conditions(part, subject)
     elif isinstance(node, ast.BoolExpr) and node.boolop == BoolExprType.OR_EXPR:
-        yield from _either([part for part in node.args or () if not _is_null_test(part, name)], name)
+        yield from _either([part for part in node.args or () if not _is_null_test(part, subject)], subject)
     elif isinstance(node, ast.A_Expr) and node.kind in (A_Expr_Kind.AEXPR_OP, A_Expr_Kind.AEXPR_OP_ANY):
-        yield from _comparison(node, name)
+        yield from _comparison(node, subject)
 
 
-def _either(parts: list[Any], name: str) -> Iterator[Condition]:
-    branches = [list(_conditions(part, name)) for part in parts]
+def _either(parts: list[Any], subject: _Subject) -> Iterator[Condition]:
+    branches = [list(_conditions(part, subject)) for part in parts]
     if len(branches) == 1:
         yield from branches[0]
     elif branches and all(len(branch) == 1 and branch[0].operator == "=" for branch in branches):
         yield Condition("=", [value for branch in branches for value in branch[0].values])
 
 
-def _comparison(node: Any, name: str) -> Iterator[Condition]:
+def _comparison(node: Any, subject: _Subject) -> Iterator[Condition]:
     operator = node.name[-1].sval
     if operator not in _MIRRORED:
         return
     if node.kind == A_Expr_Kind.AEXPR_OP_ANY:
         array = _without_casts(node.rexpr)
-        if operator == "=" and _is_column(node.lexpr, name) and isinstance(array, ast.A_ArrayExpr):
+        if operator == "=" and _is_column(node.lexpr, subject) and isinstance(array, ast.A_ArrayExpr):
             values = [value for element in array.elements or () if (value := _constant(element)) is not None]
             if len(values) == len(array.elements or ()):
                 yield Condition("=", values)
-    elif _is_column(node.lexpr, name) and (value := _constant(node.rexpr)) is not None:
+    elif _is_column(node.lexpr, subject) and (value := _constant(node.rexpr)) is not None:
         yield Condition(operator, [value])
-    elif _is_column(node.rexpr, name) and (value := _constant(node.lexpr)) is not None:
+    elif _is_column(node.rexpr, subject) and (value := _constant(node.lexpr)) is not None:
         yield Condition(_MIRRORED[operator], [value])
 
 
-def _is_null_test(node: Any, name: str) -> bool:
+def _is_null_test(node: Any, subject: _Subject) -> bool:
     is_test = isinstance(node, ast.NullTest) and node.nulltesttype == NullTestType.IS_NULL
-    return is_test and _is_column(node.arg, name)
+    return is_test and _is_column(node.arg, subject)
 
 
-def _is_column(node: Any, name: str) -> bool:
-    while _type_cast_to(node) in _HARMLESS_CASTS or (name == "value" and _type_cast_to(node)):
+def _is_column(node: Any, subject: _Subject) -> bool:
+    while _type_cast_to(node) in subject.casts:
         node = node.arg
     fields: Any = node.fields if isinstance(node, ast.ColumnRef) else ()
-    return len(fields) == 1 and getattr(fields[0], "sval", None) == name
+    return len(fields) == 1 and getattr(fields[0], "sval", None) == subject.name
 
 
 def _type_cast_to(node: Any) -> str | None:

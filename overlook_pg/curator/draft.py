@@ -22,8 +22,8 @@ Spec = dict[str, Any]
 
 _NUMBERS = ("integer", "number")
 _NOT_PRIVATE = (
-    "These ranges and categories come from the rows, and that choice is not private: analysts see the "
-    "policy, and epsilon does not cover it. Keep only what you could have written without the data."
+    "Warning: these ranges and categories come from the rows, and that choice is not private. Analysts see "
+    "the policy, and epsilon does not cover it. Keep only what you could have written without the data."
 )
 
 

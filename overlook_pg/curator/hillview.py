@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from overlook_core import limits
 from overlook_core.errors import shown, suggestion
+from overlook_pg.curator.json_text import compact_json
 from overlook_pg.curator.source import Column
 from overlook_pg.errors import InvalidPolicy, LimitExceeded, UnknownColumn
 
@@ -78,7 +79,7 @@ def _section(parent: dict[str, Any], key: str) -> dict[str, Any]:
 
 def _number(raw: object, field: str) -> Decimal:
     if isinstance(raw, bool) or not isinstance(raw, int | Decimal):
-        raise _invalid(field, "must be a number", "Write it without quotes.")
+        raise _invalid(field, f"cannot be {compact_json(raw)[:60]}", "Give a number, without quotes.")
     return Decimal(raw)
 
 

@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from overlook_core.limits import POLICY_BYTES
-from overlook_pg.curator.json_text import compact_json, dump_json
+from overlook_pg.curator.json_text import dump_json
 from overlook_pg.curator.typed_json import BadJson, parse_json
-from overlook_pg.curator.unfilled import require_filled
 from overlook_pg.errors import InvalidPolicy, LimitExceeded, OverlookError
 
 FILE_BYTES = 4 * POLICY_BYTES  # room for comments and wide encodings; the server limits the JSON itself
@@ -22,13 +21,6 @@ _SAVE_AS_UTF8 = "Save the file again with the encoding UTF-8."
 def read_policy(path: str | Path) -> str:
     """The file as strict JSON text, with its decimals exact. The path `-` is standard input."""
     return dump_json(read_object(path)) + "\n"
-
-
-def read_filled_policy(path: str | Path) -> str:
-    """As `read_policy`, but a draft is refused with every field that is still to fill in."""
-    policy = read_object(path)
-    require_filled(policy)
-    return compact_json(policy)
 
 
 def read_object(path: str | Path) -> dict[str, Any]:

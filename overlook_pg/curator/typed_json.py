@@ -1,7 +1,7 @@
 """Reading JSON as people type it.
 
-Comments, Markdown fences, trailing commas and curly quotes have one meaning, so they are read. Anything that could
-mean two things is refused with its line.
+Comments, Markdown fences, trailing commas and curly quotes have one meaning, so they are read.
+Anything that could mean two things is refused with its line.
 """
 
 import json

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from overlook_pg.curator.wording import some_of
 from overlook_pg.errors import InvalidPolicy
 
 # A mark is text where a number, a date or a list belongs, so the server refuses it too.
@@ -21,6 +22,6 @@ def unfilled_fields(policy: dict[str, Any], prefix: str = "") -> list[str]:
 def require_filled(policy: dict[str, Any]) -> None:
     if fields := unfilled_fields(policy):
         raise InvalidPolicy(
-            f"the policy is still a draft: fill in {', '.join(fields)}",
+            f"the policy is still a draft: fill in {some_of(fields)}",
             f'Replace each "{FILL_IN}" text with a value, or remove the columns you do not need.',
         )

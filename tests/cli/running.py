@@ -55,22 +55,29 @@ def fails(*arguments, **options):
     return outcome.err
 
 
-def start(*arguments, variables=None, **streams):
-    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
-    return subprocess.Popen([*PROGRAM, *map(str, arguments)], env=os.environ | (variables or {}), **streams)
+def start(*arguments, variables=None, **options):
+    options = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    return subprocess.Popen([*PROGRAM, *map(str, arguments)], env=os.environ | (variables or {}), **options)
 
 
-def in_terminal(*arguments, typed=""):
-    """The exit status, and all that a terminal received."""
+def in_terminal(*arguments, prompt="", typed=""):
+    """The exit status, and all that a terminal received. `typed` answers `prompt`."""
     ours, theirs = pty.openpty()
-    os.write(ours, typed.encode())
     received = b""
     with start(
-        *arguments, variables={"TERM": "xterm"}, stdin=theirs, stdout=theirs, stderr=theirs
+        *arguments,
+        variables={"TERM": "xterm"},
+        stdin=theirs,
+        stdout=theirs,
+        stderr=theirs,
+        start_new_session=True,
     ) as process:
         os.close(theirs)
         with suppress(OSError):  # Linux reports the end of a terminal as an error
             while chunk := os.read(ours, 65536):
                 received += chunk
+                if typed and prompt.encode() in received:
+                    os.write(ours, typed.encode())
+                    typed = ""
     os.close(ours)
     return process.returncode, received.decode()

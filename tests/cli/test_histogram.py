@@ -45,7 +45,7 @@ def test_the_rows_are_those_of_the_sql_function(module_db, histogram, options, a
 
 
 def test_bars_show_the_count_and_its_interval_to_scale(capsys, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "35")
+    monkeypatch.setenv("COLUMNS", "37")
     counts = {"big": 16, "half": 8, "tiny": 1, "below": -9}
     print_histogram(
         [{"label": k, "count": n, "ci_low": n - 3, "ci_high": n + 3} for k, n in counts.items()], "x"

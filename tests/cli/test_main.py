@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 import typer.main
-from psycopg.conninfo import make_conninfo
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from overlook_pg.cli.main import app
-from tests.cli.running import attempt, fails, succeeds
+from tests.cli.running import attempt, fails, in_terminal, succeeds
 
 
 def commands(command=None, path=()):
@@ -60,6 +60,18 @@ def test_a_bare_word_is_a_database_name(module_db, monkeypatch):
     for name, value in (module_db.env("analyst") | {"PGDATABASE": "postgres"}).items():
         monkeypatch.setenv(name, value)
     assert module_db.name in succeeds("status", "-d", module_db.name).out
+
+
+def test_only_a_terminal_is_asked_for_a_missing_password(module_db):
+    login = conninfo_to_dict(module_db.dsn("analyst"))
+    password = login.pop("password")
+    command = ["status", "-d", make_conninfo(**login)]
+    assert "no password supplied" in fails(*command)
+    status, screen = in_terminal(*command, prompt="Password for user analyst", typed=f"{password}\n")
+    assert (status, "is installed" in screen, password in screen) == (0, True, False)
+    for wrong in ("guess\n", "\x04"):
+        status, screen = in_terminal(*command, prompt="Password for user analyst", typed=wrong)
+        assert (status, "Error: connection failed" in screen) == (1, True)
 
 
 def test_a_bug_is_one_message_unless_debugging(monkeypatch):

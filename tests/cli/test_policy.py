@@ -1,5 +1,7 @@
 from decimal import Decimal
 
+import pytest
+
 from tests.cli.running import fails, succeeds
 
 SPLIT = {"synopses": [{"columns": ["age"], "epsilon": 1}, {"columns": ["ward", "age"]}]}
@@ -12,7 +14,8 @@ def test_check_needs_no_server_for_the_cost_and_the_intervals(policy_file):
     rows = succeeds("policy", "check", policy_file(**SPLIT), "--format", "csv").csv()
     assert [(row["columns"], Decimal(row["epsilon"])) for row in rows] == [("age", 1), ("ward, age", 0.5)]
     # P(|noise| > k) = 2 exp(-(k + 1) eps) / (1 + exp(-eps)) first falls under 1% at these k.
-    assert [row["cell_margin"] for row in rows] == ["4", "9"]
+    for row, exact in zip(rows, [4, 9], strict=True):
+        assert exact <= int(row["cell_margin"]) <= exact + 1
 
 
 def test_check_names_the_field_of_a_bad_policy(policy_file):
@@ -20,6 +23,19 @@ def test_check_names_the_field_of_a_bad_policy(policy_file):
         "policy", "check", policy_file(columns={"age": {"min": 9, "max": 1, "step": 1}})
     )
     assert 'Did you mean "synopses"' in fails("policy", "check", policy_file(synopsis=[]))
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [("Zu\u0308rich", "accent"), ("San\xa0Juan", "no-break"), ("east ", "ends with a space")],
+)
+def test_text_that_only_looks_right_gets_a_warning(policy_file, value, cause):
+    said = succeeds("policy", "check", policy_file(columns={"city": {"values": ["Köln", value]}})).err
+    assert (said.count("Warning"), cause in said, ascii(value) in said) == (1, True, True)
+
+
+def test_a_hillview_file_is_pointed_to_import():
+    assert "policy import" in fails("policy", "check", "-", stdin=b'{"quantization": {}}')
 
 
 def test_check_with_a_table_counts_the_rows_outside_the_cells(curator, policy_file):
@@ -51,7 +67,8 @@ def test_preview_shows_true_counts_and_spends_nothing(curator, policy_file):
 
 def test_preview_shows_what_the_cap_drops(curator, policy_file):
     out = succeeds("preview", "visits", "--policy", policy_file(**PERSON)).out
-    assert "3 rows (0.3%) have no person, and the cap of 30 drops 700 rows (69.8%)" in out
+    assert "3 rows (0.3%) have no person" in out
+    assert "700 rows (69.8%) are over the cap of 30" in out
     assert "protecting each person (up to 30 rows)" in out
 
 

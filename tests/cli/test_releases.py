@@ -34,7 +34,7 @@ def test_without_a_terminal_nothing_is_published_or_retracted(curator, policy_fi
 
 @pytest.mark.parametrize(("typed", "is_published"), [("y\n", True), ("\n", False), ("\x04", False)])
 def test_a_terminal_is_asked_after_it_sees_the_cost(curator, policy_file, typed, is_published):
-    status, screen = in_terminal("publish", "visits", "--policy", policy_file(), typed=typed)
+    status, screen = in_terminal("publish", "visits", "--policy", policy_file(), prompt="[y/N]", typed=typed)
     assert screen.index("Total epsilon: 1.5") < screen.index("[y/N]")
     assert (status == 0, bool(ledger(curator))) == (is_published, is_published)
 
@@ -86,6 +86,16 @@ def test_a_second_release_needs_a_new_name_and_a_larger_budget(curator, policy_f
     assert succeeds("budget", "visits", "--format", "json").json() == [
         {"source": "public.visits", "budget": Decimal("3.1"), "spent": 3, "remaining": Decimal("0.1")}
     ]
+
+
+def test_a_reloaded_table_is_warned_of_what_its_namesake_spent(curator, policy_file):
+    publish = ["publish", "visits", "--policy", policy_file(), "--yes"]
+    assert "Warning" not in succeeds(*publish).err
+    curator.curator.execute(
+        "CREATE TABLE fresh AS TABLE visits; DROP TABLE visits; ALTER TABLE fresh RENAME TO visits"
+    )
+    for command in (["budget", "visits"], [*publish, "--name", "again"]):
+        assert "same name spent epsilon 1.5" in succeeds(*command).err
 
 
 def test_a_bad_limit_changes_nothing(curator, policy_file):

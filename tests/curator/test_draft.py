@@ -71,7 +71,16 @@ def test_enums_and_domains_give_the_cells(module_db, table):
 
 @pytest.mark.parametrize(
     "check",
-    ["x < 0 OR x > 10", "abs(x) <= 5", "x <= y", "NOT x > 5", "x NOT IN (1, 2)", "x::int <= 5", "y <= 5"],
+    [
+        "x < 0 OR x > 10",
+        "abs(x) <= 5",
+        "x <= y",
+        "NOT x > 5",
+        "x NOT IN (1, 2)",
+        "x::int <= 5",
+        "y <= 5",
+        "x::text <= '5'",
+    ],
 )
 def test_a_constraint_that_states_no_bound_is_passed_over(module_db, table, check):
     table(f"CREATE TABLE t (x real, y real, CHECK ({check}))")
@@ -124,8 +133,8 @@ def test_names_that_identify():
 def test_from_data_rounds_ranges_and_warns(module_db, table):
     table("""
         CREATE TABLE t AS SELECT 1 + n % 12 AS month, 18 + n % 67 AS age, (n / 997.0 + 0.013)::real AS ratio,
-               date '2021-03-17' + n % 200 AS day, timestamptz '2021-03-17 10:11Z' + n * interval '1 hour' AS at,
-               7 AS constant
+               date '2021-03-17' + n % 200 AS day,
+               timestamptz '2021-03-17 10:11Z' + n * interval '1 hour' AS at, 7 AS constant
         FROM generate_series(1, 1000) AS n""")
     columns, notes = draft(module_db, "--from-data")
     assert columns == {
@@ -140,7 +149,8 @@ def test_from_data_rounds_ranges_and_warns(module_db, table):
 
 
 def test_from_data_names_no_rare_category_and_hides_the_ranking(module_db, table):
-    table("""CREATE TABLE t AS SELECT x FROM (VALUES ('b', 90), ('a', 30), ('rare', 19), (NULL, 500)) AS _(x, n),
+    table("""CREATE TABLE t AS SELECT x
+             FROM (VALUES ('b', 90), ('a', 30), ('rare', 19), (NULL, 500)) AS _(x, n),
              generate_series(1, n)""")
     columns, notes = draft(module_db, "--from-data")
     assert columns == {"x": {"values": ["a", "b"]}}

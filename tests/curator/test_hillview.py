@@ -126,7 +126,7 @@ def test_dates_without_a_table_get_a_warning():
         (metadata({"day": numbers(0, DAY, 1000)}), "whole days"),
         (metadata({"at": numbers(0, 1e30, DAY)}), "no date"),
         (metadata({"whole": numbers(5, 1, 1)}), "has no cells"),
-        (metadata({"whole": numbers(0, "9", 1)}), "whole.globalMax must be a number"),
+        (metadata({"whole": numbers(0, "9", 1)}), "whole.globalMax cannot be"),
         (metadata({"whole": {"globalMin": 0}}), "lacks globalMax"),
         (metadata({"whole": 3}), "must be an object"),
         (metadata({"whole": numbers(0, 1, 1)}, defaultEpsilons={"1": 1}), "the row count has no epsilon"),
