@@ -38,7 +38,7 @@ def publish(
         release = source.name if name is None else name
         report = check_policy(connection, source, policy)
         epsilon = Decimal(report["epsilon"])
-        _require_unused(connection, release)
+        _require_usable_name(connection, release)
         for line in [*cost_lines(report), _budget_line(connection, source, epsilon)]:
             note(line)
         notices.warn_of(report["warnings"])
@@ -105,10 +105,13 @@ def retract(release: Release, yes: Yes = False, dsn: Dsn = None) -> None:
     say(f'Retracted "{release}". {spent}')
 
 
-def _require_unused(connection: "Connection", release: str) -> None:
+def _require_usable_name(connection: "Connection", release: str) -> None:
     """The server decides, here and for the budget. Looking first spares a pointless confirmation."""
-    from overlook_pg.errors import ReleaseExists
+    from overlook_core.limits import NAME_BYTES
+    from overlook_pg.errors import InvalidArgument, ReleaseExists
 
+    if not 0 < len(release.encode()) <= NAME_BYTES:
+        raise InvalidArgument(f"a release's name has 1 to {NAME_BYTES} bytes", "Choose one with --name.")
     if connection.execute("SELECT FROM overlook.releases WHERE release = %s", [release]).rowcount:
         raise ReleaseExists(
             f'the release "{release}" already exists',

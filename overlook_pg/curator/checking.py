@@ -26,7 +26,11 @@ def _as_written(report: dict[str, Any], policy: str) -> dict[str, Any]:
     written = load_json(policy)
     names = list(written["columns"])
     columns = sorted(report["columns"], key=lambda each: names.index(each["name"]))
-    return report | {"epsilon": written["epsilon"], "columns": columns}
+    synopses = report["synopses"]
+    if written.get("synopses") is None:  # one for each column, then the distinct counts
+        of_column = {each["columns"][0]: each for each in synopses[: len(names)]}
+        synopses = [of_column[name] for name in names] + synopses[len(names) :]
+    return report | {"epsilon": written["epsilon"], "columns": columns, "synopses": synopses}
 
 
 def measure_fit(connection: Connection, source: Source, policy: str) -> dict[str, Any]:

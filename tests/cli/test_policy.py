@@ -48,6 +48,15 @@ def test_check_with_a_table_counts_the_rows_outside_the_cells(curator, policy_fi
     assert [line.split()[-2:] for line in lines[:4:2]] == [["null", "outside"], ["1", "2"]]
 
 
+def test_check_keeps_the_files_order(curator, policy_file):
+    file = policy_file(
+        columns={"person": {"values": [1]}, "age": {"values": [1]}}, distinct=[{"column": "ward"}]
+    )
+    report = succeeds("policy", "check", file, "--table", "visits", "--format", "json").json()
+    assert [each["name"] for each in report["columns"]] == ["person", "age"]
+    assert [each["columns"] for each in report["synopses"]] == [["person"], ["age"], ["ward"]]
+
+
 def test_check_with_a_table_names_a_column_that_it_lacks(curator, policy_file):
     assert '"wards"' in fails(
         "policy", "check", policy_file(columns={"wards": {"values": ["a"]}}), "--table", "visits"

@@ -80,6 +80,7 @@ def test_a_second_release_needs_a_new_name_and_a_larger_budget(curator, policy_f
     assert "no budget yet" in succeeds("budget", "visits").out
     succeeds(*publish)
     assert "--name" in fails(*publish)
+    assert "63 bytes" in fails(*publish, "--name", "é" * 32)
     assert "overlook budget public.visits --limit 3" in fails(*publish, "--name", "again")
     assert "budget 3.1, spent 1.5, remaining 1.6" in succeeds("budget", "visits", "--limit", "3.1").out
     assert "0.1 left" in succeeds(*publish, "--name", "again").err
