@@ -1,4 +1,4 @@
-"""Axes of buckets and of counts. Buckets are drawn equally wide, bucket n between n and n + 1."""
+"""Axes of buckets and of counts."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,9 @@ from overlook_pg.charts.buckets import (
     edges_of,
     roundest_places,
     short_edges,
+    stops_of,
 )
-from overlook_pg.charts.theme import LETTER_WIDTH, Spec
+from overlook_pg.charts.theme import Spec, text_width
 
 LONGEST_LABEL = 18
 LINE_HEIGHT = 14
@@ -33,44 +34,56 @@ def bucket_axis(
     categories = are_categories(buckets)
     centred = are_single_values(buckets)
     texts = [bucket.label for bucket in buckets] if centred else edges_of(buckets)
-    pitch = length / max(len(buckets), 1)
+    stops = stops_of(buckets)
+    pitch = length / max(stops[-1], 1)
     style: Spec = {"grid": False, "ticks": not centred, "labelPadding": 7 if centred else 4}
     if name == "y":
         needed = LINE_HEIGHT * (0.9 if categories else 1.8)
     elif not categories:
-        needed = _room(short_edges(texts)[1:-1] or texts) + (8 if centred else 22)
+        short = short_edges(texts)
+        usual = _room(short[1:-1] or short)
+        # The labels at the ends are flush with them, and so reach twice as far inwards.
+        needed = usual + 8 if centred else max(usual + 22, _room(short[:1] + short[-1:]) + usual // 2 + 6)
         style["labelFlush"] = not centred
     elif _room(texts) + 4 > pitch and may_slant:
         needed = LINE_HEIGHT
         style |= {"labelAngle": -50, "labelAlign": "right", "labelBaseline": "middle"}
     else:
-        needed = _room(texts) + 4
+        needed = _room(texts) + (2 if _room(texts) + 2 <= pitch else 10)
     stride = max(math.ceil(needed / pitch), 1)
     if categories:
-        places = range(0, len(texts), stride)
+        places = list(range(0, len(texts), stride))
         labels = [texts[at] for at in places]
     else:
-        places = roundest_places(texts, stride if stride < 3 else _round_stride(stride))
+        places = list(roundest_places(texts, stride if stride < 3 else _round_stride(stride)))
+        for end, neighbour in [(0, 1), (-1, -2)]:  # an end that is cut short has less room
+            if len(places) > 2 and abs(stops[places[end]] - stops[places[neighbour]]) * pitch < needed:
+                places.pop(end)
         labels = short_edges([texts[at] for at in places])
-    ticks = [at + (0.5 if centred else 0) for at in places]
+    ticks = [stops[at] + (0.5 if centred else 0) for at in places]
     labels = [_cut(label) for label in labels]
     scale = {"reverse": True} if name == "y" and categories else {}
-    return _axis(name, [0, max(len(buckets), 1)], ticks, labels, scale, {"title": title, **style})
+    return _axis(name, [0, max(stops[-1], 1)], ticks, labels, scale, {"title": title, **style})
 
 
-def count_axis(name: str, low: float, high: float, length: float, log: bool, style: Spec) -> Axis:
-    """Covers zero and both bounds. The log scale is linear near zero, so a count of 0 has a place."""
+def count_axis(
+    name: str, low: float, high: float, length: float, log: bool, style: Spec, knee: int = 1
+) -> Axis:
+    """Covers zero and both bounds. The log scale is linear below `knee`, so a count of 0 has a place."""
     low, high = min(low, 0), max(high, 1)
     wanted = max(length / 55, 1.6)
     ticks: list[float]
     if log:
-        decades = math.log10(high)
-        ticks = [0, *(10**power for power in range(1, int(decades) + 1, max(round(decades / wanted / 2), 1)))]
+        first, last = max(round(math.log10(knee)), 1), math.log10(high)
+        stride = max(round((last - first + 1) / wanted / 2), 1)
+        ticks = [0, *(10**power for power in range(first, int(last) + 1, stride))]
     else:
         step = _round_stride(math.ceil((high - low) / wanted / 1.5))
         ticks = list(range(math.ceil(low / step) * step, math.floor(high) + 1, step))
-    scale = {"type": "symlog" if log else "linear"}
-    return _axis(name, [low, high], ticks, [_short_count(tick) for tick in ticks], scale, style)
+    scale = {"type": "symlog", "constant": {"expr": f"{name}_knee"}} if log else {"type": "linear"}
+    axis = _axis(name, [low, high], ticks, [_short_count(tick) for tick in ticks], scale, style)
+    axis.params[f"{name}_knee"] = knee
+    return axis
 
 
 def _axis(
@@ -109,4 +122,4 @@ def _cut(label: str) -> str:
 
 
 def _room(labels: Sequence[str]) -> int:
-    return math.ceil(max((len(_cut(label)) for label in labels), default=1) * LETTER_WIDTH)
+    return math.ceil(max((text_width(_cut(label)) for label in labels), default=1))

@@ -6,12 +6,14 @@ from typing import Literal
 
 from overlook_pg.charts import theme
 from overlook_pg.charts.axes import bucket_axis, count_axis
-from overlook_pg.charts.buckets import buckets_of
+from overlook_pg.charts.buckets import Bucket, buckets_of, stops_of
 from overlook_pg.charts.panels import faceted, grid_for
 from overlook_pg.charts.theme import Row, Spec, number
 
 Doubt = Literal["hide", "whiten"]
 LEGEND_STRIPS = 60
+# At 1, chance alone would show one empty cell in 200, and a heat map has thousands.
+MULTIPLE = 1.5
 
 # `signal` is a count in multiples of its interval's half-width. The params: `multiple` is the least signal
 # to trust, `highlight` a range of counts to bring out, and `marked` an interval to show on the legend.
@@ -31,29 +33,29 @@ def heatmap_spec(
     height: int = 360,
     log: bool = False,
     doubt: Doubt = "hide",
-    multiple: float = 1.0,
+    multiple: float = MULTIPLE,
     highlight: tuple[float, float] | None = None,
-    span: tuple[int, int] | None = None,
+    scaled_to: Sequence[Row] | None = None,
     panels: Sequence[str] | None = None,
 ) -> Spec:
     """Rows of private_heatmap as coloured cells.
 
     A count under `multiple` times its interval's half-width is hidden, or whitened by degrees.
-    `highlight` fades the counts outside it, and `span` fixes the range of the colours.
+    `highlight` fades the counts outside it, and `scaled_to` takes the colours' scale from other rows.
     With `panels`, each row's `panel` is an index into those headings.
     """
     columns, lines = buckets_of(rows, "x_"), buckets_of(rows, "y_")
-    height = min(height, 64 * max(len(lines), 1), 220 if panels and len(panels) > 1 else height)
+    height = min(height, 88 * max(len(lines), 1), 220 if panels and len(panels) > 1 else height)
     y_axis = bucket_axis("y", list(lines.values()), height, y)
-    room = 16 * math.ceil((y_axis.room + 8) / 16)  # in steps, so that most zooms keep the layout
+    room = 16 * max(math.ceil((y_axis.room + 8) / 16), 3)  # in steps, so that most zooms keep the layout
     y_axis.guide["axis"] |= {"minExtent": room, "titlePadding": 6}
     grid = grid_for(len(panels or [x]), width - room - 36)
     x_axis = bucket_axis("x", list(columns.values()), grid.panel_width, x)
-    top = span[1] if span else max((row["count"] for row in rows), default=1)
-    legend_width = min(width - room - 48, 320)
+    top, knee = _colour_range(scaled_to or rows)
+    legend_width = min(width - room - 84, 360)
     legend_style = {"title": None, "domain": False, "grid": False, "labelFlush": True, "tickSize": 3}
-    legend_axis = count_axis("legend", 0, top, legend_width, log, legend_style)
-    colours = legend_axis.guide["scale"] | {"range": theme.HEAT, "interpolate": "lab", "clamp": True}
+    legend_axis = count_axis("legend", 0, top, legend_width, log, legend_style, knee)
+    colours = legend_axis.guide["scale"] | {"range": theme.HEAT, "interpolate": "rgb", "clamp": True}
     fill = number("count") | {"scale": colours, "legend": None}
 
     cells: Spec = {
@@ -63,9 +65,9 @@ def heatmap_spec(
         "view": {"stroke": theme.GRID},
         "mark": {"type": "rect", "opacity": {"expr": f"{_TRUST[doubt]} * {_FOCUS}"}},
         "encoding": {
-            "x": number("across") | x_axis.guide | {"scale": x_axis.guide["scale"] | {"round": True}},
+            "x": number("left") | x_axis.guide | {"scale": x_axis.guide["scale"] | {"round": True}},
             "x2": {"field": "right"},
-            "y": number("up") | y_axis.guide | {"scale": y_axis.guide["scale"] | {"round": True}},
+            "y": number("bottom") | y_axis.guide | {"scale": y_axis.guide["scale"] | {"round": True}},
             "y2": {"field": "top"},
             "fill": fill,
             "tooltip": theme.TOOLTIP,
@@ -80,15 +82,32 @@ def heatmap_spec(
         "marked": None,
         "panel_names": list(panels or []),
     }
-    datasets = {"cells": _cells(rows), "strips": _strips(max(top, 1), log), "once": [{}]}
+    datasets = {
+        "cells": _cells(rows, columns, lines),
+        "strips": _strips(top, knee if log else None),
+        "once": [{}],
+    }
     return theme.framed(body, f"Heat map of {x} and {y}", datasets, params)
 
 
-def _cells(rows: Sequence[Row]) -> list[Spec]:
-    columns, lines = ({key: at for at, key in enumerate(buckets_of(rows, side))} for side in ("x_", "y_"))
+def _colour_range(rows: Sequence[Row]) -> tuple[int, int]:
+    """The largest count, and where a log scale starts: it should spend no colours on the noise."""
+    top = max([1, *(row["count"] for row in rows)])
+    margin = min((row["ci_high"] - row["count"] for row in rows), default=1)
+    return top, 10 ** round(math.log10(max(min(margin, top / 10), 1)))
+
+
+def _spans(buckets: dict[int, Bucket]) -> dict[int, tuple[int, float, float]]:
+    """Each bucket's place in order, and its two ends along the axis."""
+    stops = stops_of(list(buckets.values()))
+    return {key: (at, stops[at], stops[at + 1]) for at, key in enumerate(buckets)}
+
+
+def _cells(rows: Sequence[Row], columns: dict[int, Bucket], lines: dict[int, Bucket]) -> list[Spec]:
+    x_spans, y_spans = _spans(columns), _spans(lines)
     cells = []
     for row in rows:
-        across, up = columns[row["x_bucket"]], lines[row["y_bucket"]]
+        (across, left, right), (up, bottom, top) = x_spans[row["x_bucket"]], y_spans[row["y_bucket"]]
         margin = (row["ci_high"] - row["ci_low"]) / 2
         cells.append(
             {
@@ -98,9 +117,11 @@ def _cells(rows: Sequence[Row]) -> list[Spec]:
                 "signal": round(max(row["count"], 0) / max(margin, 0.01), 4),
                 "panel": row.get("panel", 0),
                 "across": across,
-                "right": across + 1,
+                "left": left,
+                "right": right,
                 "up": up,
-                "top": up + 1,
+                "bottom": bottom,
+                "top": top,
                 "place": theme.pair_text(row),
                 "interval": theme.interval_text(row),
             }
@@ -108,9 +129,12 @@ def _cells(rows: Sequence[Row]) -> list[Spec]:
     return cells
 
 
-def _strips(top: int, log: bool) -> list[Spec]:
+def _strips(top: int, knee: int | None) -> list[Spec]:
     shares = [at / LEGEND_STRIPS for at in range(LEGEND_STRIPS)]
-    edges = [*(math.expm1(share * math.log1p(top)) if log else share * top for share in shares), top]
+    edges = [
+        *(knee * math.expm1(share * math.log1p(top / knee)) if knee else share * top for share in shares),
+        top,
+    ]
     return [{"across": at, "count": edges[at], "upto": edges[at + 1]} for at in range(LEGEND_STRIPS)]
 
 
@@ -147,4 +171,16 @@ def _legend(guide: Spec, fill: Spec, width: int) -> Spec:
             "x2": {"datum": {"expr": "marked ? marked[1] : 0"}},
         },
     }
-    return {"width": width, "height": 12, "layer": [strips, marker]}
+    unit = {
+        "name": "unit",
+        "data": {"name": "once"},
+        "mark": {
+            "type": "text",
+            "text": "rows",
+            "x": width + 8,
+            "y": 6,
+            "align": "left",
+            "color": theme.MUTED,
+        },
+    }
+    return {"width": width, "height": 12, "layer": [strips, marker, unit]}

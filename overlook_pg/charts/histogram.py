@@ -1,15 +1,17 @@
 """Bars with interval whiskers: one histogram, or a trellis of them."""
 
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 from overlook_pg.charts import theme
 from overlook_pg.charts.axes import Axis, bucket_axis, count_axis
-from overlook_pg.charts.buckets import Bucket, are_categories, buckets_of
+from overlook_pg.charts.buckets import Bucket, are_categories, buckets_of, stops_of
 from overlook_pg.charts.panels import faceted, grid_for
 from overlook_pg.charts.theme import Row, Spec, number
 
 COUNT_ROOM = 40
 CDF_ROOM = 40
+HEADROOM = 1.04
 _FILLS = {"clear": theme.BLUE, "noise": theme.NOISE_FILL, "aside": theme.PALE_BLUE, "exact": theme.GREEN}
 
 
@@ -39,8 +41,9 @@ def histogram_spec(
     plot_width = width - COUNT_ROOM - (CDF_ROOM if cdf else 0) - 14
     x = bucket_axis("x", buckets, plot_width, None if compact else column, may_slant=not compact)
     y = _count_axis(rows, span, height, log)
-    gap, cap = _proportions(buckets, plot_width)
-    bars = [_bar(row, at, row["label"], gap, cap) for at, row in enumerate(rows)]
+    roomy = not compact and plot_width >= 12 * len(rows)
+    slots = _slots(buckets, plot_width, capped=roomy or log or _shows_intervals(rows, y, height))
+    bars = [_bar(row, row["label"], slot) for row, slot in zip(rows, slots, strict=True)]
     for bar, bucket in zip(bars, buckets, strict=True):
         if exact:
             bar["state"] = "exact"
@@ -53,7 +56,10 @@ def histogram_spec(
             "layer": [{"layer": _layers(x, y, exact)}, _curve()],
             "resolve": {"scale": {"y": "independent"}},
         }
-        datasets["curve"] = [{"edge": at, "cdf": row["cdf"]} for at, row in enumerate([{"cdf": 0}, *rows])]
+        shares = [0, *(row["cdf"] for row in rows)]
+        datasets["curve"] = [
+            {"edge": at, "cdf": share} for at, share in zip(stops_of(buckets), shares, strict=True)
+        ]
         low, high = params["y_domain"]
         params["cdf_domain"] = [0 if log else low / high, 1]  # 0% lies on the bars' baseline
     else:
@@ -68,10 +74,11 @@ def trellis_spec(rows: Sequence[Row], column: str, by: str, *, width: int = 760,
     height = 260 if len(panels) <= grid.across > 1 else 130
     x = bucket_axis("x", list(buckets.values()), grid.panel_width, None)
     y = _count_axis(rows, None, height, log)
-    gap, cap = _proportions(list(buckets.values()), grid.panel_width)
-    across, panel = ({key: at for at, key in enumerate(keys)} for keys in (buckets, panels))
+    capped = log or _shows_intervals(rows, y, height)
+    slots = dict(zip(buckets, _slots(list(buckets.values()), grid.panel_width, capped), strict=True))
+    panel = {key: at for at, key in enumerate(panels)}
     bars = [
-        _bar(row, across[row["x_bucket"]], theme.pair_text(row), gap, cap) | {"panel": panel[row["y_bucket"]]}
+        _bar(row, theme.pair_text(row), slots[row["x_bucket"]]) | {"panel": panel[row["y_bucket"]]}
         for row in rows
     ]
     body = faceted({"width": grid.panel_width, "height": height, "layer": _layers(x, y, exact=False)}, grid)
@@ -87,27 +94,43 @@ def _count_axis(rows: Sequence[Row], span: tuple[int, int] | None, height: int, 
         max((row["ci_high"] for row in rows), default=1),
     )
     style = {"title": None, "domain": False, "ticks": False, "labelPadding": 6, "minExtent": COUNT_ROOM}
-    return count_axis("y", 0 if log else low, high, height, log, style)
+    return count_axis("y", 0 if log else low, high * HEADROOM, height, log, style)
 
 
-def _proportions(buckets: Sequence[Bucket], width: int) -> tuple[float, float]:
-    """Half the gap between two bars, and half a whisker's cap, in buckets."""
+def _shows_intervals(rows: Sequence[Row], y: Axis, height: int) -> bool:
+    """Whether they are a few pixels tall. On a small bar, the caps of a shorter whisker are only a smudge."""
+    low, high = y.params["y_domain"]
+    return all((row["ci_high"] - row["ci_low"]) * height >= 3 * (high - low) for row in rows)
+
+
+def _slots(buckets: Sequence[Bucket], width: int, capped: bool) -> list[Spec]:
+    """Where each bucket's bar and whisker stand along the axis."""
     pitch = width / max(len(buckets), 1)
-    return 0.14 if are_categories(buckets) else min(0.75 / pitch, 0.1), min(0.25, 5 / pitch)
+    gap = 0.14 if are_categories(buckets) else min(0.75 / pitch, 0.1)
+    slots = []
+    for at, (start, end) in enumerate(pairwise(stops_of(buckets))):
+        inset, middle = min(gap, (end - start) / 6), (start + end) / 2
+        cap = min((end - start) / 4, 5 / pitch) if capped else 0
+        slots.append(
+            {
+                "across": at,
+                "left": start + inset,
+                "right": end - inset,
+                "middle": middle,
+                "cap_left": middle - cap,
+                "cap_right": middle + cap,
+            }
+        )
+    return slots
 
 
-def _bar(row: Row, at: int, name: str, gap: float, cap: float) -> Spec:
+def _bar(row: Row, name: str, slot: Spec) -> Spec:
     return {
         **{key: row[key] for key in ("count", "ci_low", "ci_high", "cdf") if key in row},
-        "across": at,
+        **slot,
         "place": name,
         "interval": theme.interval_text(row),
         "state": "clear" if row["ci_low"] > 0 else "noise",
-        "left": at + gap,
-        "right": at + 1 - gap,
-        "middle": at + 0.5,
-        "cap_left": at + 0.5 - cap,
-        "cap_right": at + 0.5 + cap,
     }
 
 
@@ -163,9 +186,12 @@ def _curve() -> Spec:
         "ticks": False,
     }
     scale = {"domain": {"expr": "cdf_domain"}, "nice": False}
+    line = {"type": "line", "strokeJoin": "round"}
     return {
-        "name": "cdf",
         "data": {"name": "curve"},
-        "mark": {"type": "line", "color": theme.ORANGE, "strokeWidth": 2, "strokeJoin": "round"},
+        "layer": [
+            {"name": "halo", "mark": line | {"color": "white", "strokeWidth": 4.5, "opacity": 0.85}},
+            {"name": "cdf", "mark": line | {"color": theme.ORANGE, "strokeWidth": 2}},
+        ],
         "encoding": {"x": number("edge"), "y": number("cdf") | {"scale": scale, "axis": axis}},
     }

@@ -16,7 +16,9 @@ _PAGE = """<!doctype html>
 <title>{title}</title>
 <div id="chart"></div>
 <script>{vega}</script>
-<script>vegaEmbed("#chart", {spec}, {{mode: "vega-lite", actions: false, ast: true, renderer: "svg"}});</script>
+<script>
+  vegaEmbed("#chart", {spec}, {{mode: "vega-lite", actions: false, ast: true, renderer: "svg"}});
+</script>
 </html>
 """
 

@@ -4,6 +4,7 @@ Whatever depends on the counts goes in `datasets` or `params`, never in the rest
 can redraw by swapping those two, without compiling again, and no label is ever read as an expression.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ INK = "#1b2333"
 MUTED = "#5f6b80"
 GRID = "#edf0f5"
 RULE = "#c5ccd8"
-BLUE = "#4169d8"
+BLUE = "#5a80e6"
 PALE_BLUE = "#cfd9f4"
 ORANGE = "#c85a00"
 GREEN = "#1f8a78"
@@ -22,10 +23,9 @@ NOISE_FILL = "#f3f4f7"
 NOISE_LINE = "#8f99ab"
 # Darker means more, whichever hues a reader can tell apart. It starts well short of white, which means doubt.
 HEAT = ["#c4e59a", "#6cc7ae", "#2fa0bf", "#2a68b5", "#283c94", "#171a55"]
-# The Okabe-Ito hues, which stay distinct for colour-blind readers, and two dark tones.
-SLICES = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#2b2d6e", "#6b4a1f"]
+# Each is lighter than the one before, so slices match their legend by order, with no need for hue.
+SLICES = ["#1c2468", "#26429c", "#2a66b8", "#2b8bc2", "#3aabc0", "#63c3b3", "#97d6a5", "#c4e59a", "#ecefa8"]
 FONT = "Inter, 'Segoe UI', 'Helvetica Neue', 'Liberation Sans', Arial, sans-serif"
-LETTER_WIDTH = 6.6
 
 CONFIG = {
     "font": FONT,
@@ -80,6 +80,20 @@ def number(field: str) -> Spec:
     return {"field": field, "type": "quantitative"}
 
 
+def text_width(text: str) -> float:
+    """Roughly, in pixels at the size of an axis's labels: a spec is laid out before any font is known."""
+    return sum(
+        11
+        if letter in "MW" or letter >= "\u2e80"
+        else 7.4
+        if letter.isupper()
+        else 3.5
+        if letter in " ,.:"
+        else 6.6
+        for letter in text
+    )
+
+
 def interval_text(row: Row) -> str:
     low, high = row["ci_low"], row["ci_high"]
     return f"{low:,}" if low == high else f"{low:,} to {high:,}".replace("-", "\N{MINUS SIGN}")
@@ -90,7 +104,8 @@ def pair_text(row: Row) -> str:
 
 
 def percent_text(low: float, high: float) -> str:
-    return f"{low:.1%} to {high:.1%}"
+    """Rounded outwards, so that the range never claims more than is known."""
+    return f"{math.floor(low * 1000) / 10:.1f}% to {math.ceil(high * 1000) / 10:.1f}%"
 
 
 TOOLTIP = [

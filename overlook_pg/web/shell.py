@@ -51,6 +51,12 @@ def new_app(page: str, token: str | None = None) -> FastAPI:
         field = next((part for part in first["loc"][1:] if isinstance(part, str)), "the request")
         return refuse(request, InvalidArgument(f"{field} is not valid: {first['msg']}", "Check the address."))
 
+    @app.exception_handler(400)
+    def refuse_body(request: Request, _: Exception) -> Response:
+        return refuse(
+            request, InvalidArgument("the request is not JSON that can be read", "Check the address.")
+        )
+
     @app.get("/")
     def front() -> Response:
         return FileResponse(_STATIC / page)

@@ -67,7 +67,7 @@ class Driver:
         return self.settle()
 
     def settle(self):
-        expect(self.page.locator("[aria-busy=true], .page-skeleton")).to_have_count(0, timeout=60_000)
+        expect(self.page.locator("[aria-busy=true], .page-skeleton")).to_have_count(0, timeout=30_000)
         self.page.evaluate(_SETTLED)
         return self
 
@@ -92,6 +92,14 @@ class Driver:
     def press(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()
         self.settle()
+
+    def tab_to(self, selector, key="Tab"):
+        self.settle()
+        for _ in range(30):
+            self.page.keyboard.press(key)
+            if self.page.locator(f"{selector}:focus").count():
+                return
+        raise AssertionError(f"the keyboard does not reach {selector}")
 
     def choose(self, name, option):
         self.page.get_by_role("combobox", name=name, exact=True).select_option(label=option)

@@ -51,7 +51,7 @@ def test_opens_on_an_overview(driver, flights_page, sql, flights_db):
     assert driver.page.locator(".card").count() == len(ask(flights_db.analyst, "TABLE overlook.columns"))
     assert intervals(driver.drawn(f"{card('dep_delay')} .chart")) == intervals(sql("histogram", "dep_delay"))
     missing = sql("null_count", "dep_delay")[0]["count"]
-    for fact in ("integer", "-60 to", "step 1", "ε", f"Missing {missing:,}"):
+    for fact in ("integer", "-60 to 1379", "step 1", "ε", f"Missing {missing:,}"):
         assert fact in driver.text(card("dep_delay"))
     assert intervals(driver.drawn(f"{card('dest')} .chart")) == intervals(sql("histogram", "dest"))
     assert f"Distinct {sql('distinct_count', 'dest')[0]['count']}" in driver.text(card("dest"))
@@ -105,9 +105,11 @@ def test_a_selection_filters_other_charts_or_says_why_not(show, sql):
         sql("histogram", "carrier", filter=jfk)
     )
     assert intervals(driver.drawn(f"{card('air_time')} .chart")) == intervals(sql("histogram", "air_time"))
-    assert "Not filtered by origin: no synopsis holds it with air_time." in driver.text(card("air_time"))
+    assert "Ignores origin: no shared synopsis" in driver.text(card("air_time"))
     driver.drag(1, 1, origins)
     assert address_filter(driver) == {}
+    reason = "Not filtered by origin: no synopsis holds it with air_time."
+    assert reason in show("x=air_time", jfk).text(".explorer")
 
 
 def test_the_newest_request_wins(show, sql):
@@ -124,6 +126,16 @@ def test_the_newest_request_wins(show, sql):
     assert driver.page.evaluate("window.draws") == 1
 
 
+def test_asking_again_while_a_chart_is_painted_leaves_nothing_busy(show):
+    driver = show("x=hour")
+    driver.page.locator(".explorer").evaluate("""(node) => {
+      const again = () => setTimeout(() => dispatchEvent(new Event("hashchange")));
+      node.addEventListener("drawn", again, { once: true });
+    }""")
+    driver.drag(5, 9)
+    assert len(driver.drawn()) == 5
+
+
 def test_a_pie_gives_shares_as_ranges(show, sql):
     driver = show("x=carrier")
     driver.press("Pie")
@@ -131,7 +143,7 @@ def test_a_pie_gives_shares_as_ranges(show, sql):
     total = sum(row["count"] for row in rows)
     largest = {row["label"]: row["count"] for row in sorted(rows, key=lambda row: -row["count"])[:8]}
     counts = largest | {"8 others": total - sum(largest.values())}
-    assert {each["place"]: each["count"] for each in slices} == counts
+    assert [(each["place"], each["count"]) for each in slices] == list(counts.items())
     for each in slices:
         assert abs(each["endAngle"] - each["startAngle"]) == pytest.approx(math.tau * each["count"] / total)
         low, high = (float(part.rstrip("%")) for part in each["share"].split(" to "))
@@ -148,7 +160,7 @@ def test_a_heat_map_hides_or_whitens_what_noise_could_explain(show, sql):
     rows = sql("heatmap", "dep_delay", "distance", filter=DELAYS)
     signals = [row["count"] / (row["ci_high"] - row["count"]) for row in rows]
     assert intervals(driver.drawn()) == intervals(rows)
-    assert [cell["opacity"] for cell in driver.drawn()] == [int(signal >= 1) for signal in signals]
+    assert [cell["opacity"] for cell in driver.drawn()] == [int(signal >= 1.5) for signal in signals]
     driver.page.get_by_role("slider").fill("3")
     assert [cell["opacity"] for cell in driver.drawn()] == [int(signal >= 3) for signal in signals]
     driver.press("Whiten")
@@ -224,11 +236,7 @@ def test_the_keyboard_alone_explores(show, sql):
     driver, rows = show(), sql("histogram", "distance")
     keyboard = driver.page.keyboard
     driver.page.get_by_role("link", name="Explore distance").press("Enter")
-    driver.settle()
-    for _ in range(15):
-        keyboard.press("Tab")
-        if driver.page.locator(f"{MAIN}:focus").count():
-            break
+    driver.tab_to(MAIN)
     for key in ("ArrowRight", "ArrowRight", "Shift+ArrowRight", "Shift+ArrowRight"):
         keyboard.press(key)
     assert rows[3]["label"] in driver.page.locator("#announcer").text_content()

@@ -76,22 +76,20 @@ def open_column(driver, name):
 
 
 def test_editing_cells_redraws_true_and_noisy_counts(page, visits):
-    truth = 'SELECT count(*) FROM "Clinic visits" WHERE age < %s GROUP BY age / %s ORDER BY age / %s'.replace(
-        "%s", "{}"
-    )
-    assert counts(page) == [row["count"] for row in ask(visits.curator, truth.format(80, 10, 10))]
+    truth = 'SELECT age / %s AS cell, count(*) FROM "Clinic visits" WHERE age < %s GROUP BY 1 ORDER BY 1'
+    assert counts(page) == [row["count"] for row in ask(visits.curator, truth, 10, 80)]
     assert counts(page, NOISY) != counts(page)
     assert "2,000" in gauge(page, "Rows outside the cells")
     assert "Not set" in gauge(page, "Budget left")
     open_column(page, "age")
     page.type("Maximum of age", "99")
     page.type("Step of age", "25")
-    assert counts(page) == [row["count"] for row in ask(visits.curator, truth.format(100, 25, 25))]
+    assert counts(page) == [row["count"] for row in ask(visits.curator, truth, 25, 100)]
     open_column(page, "city")
     page.type("Categories of city", "Oslo\n<b>Lima</b>\nPune\nRome")
     bars = {bar["place"]: bar["count"] for bar in page.drawn(TRUE)}
     assert bars == {"Oslo": 2000, "<b>Lima</b>": 2000, "Pune": 2000, "Rome": 0}
-    assert "600 10% of rows in 2024" in gauge(page, "Rows outside the cells")
+    assert "600 10% in 2024" in gauge(page, "Rows outside the cells")
     assert ask(visits.curator, "TABLE overlook.ledger") == []
 
 
@@ -130,7 +128,7 @@ def test_pairs_and_the_privacy_unit(page, visits, path):
     truth = """SELECT count(*) FROM "Clinic visits" WHERE age < 80 AND city <> 'Pune'
                GROUP BY age / 10, city ORDER BY age / 10, city <> 'Oslo'"""
     assert counts(page) == [row["count"] for row in ask(visits.curator, truth)]
-    assert "pairs 0.15" in gauge(page, "Total ε")
+    assert "pairs 25%" in gauge(page, "Total ε")
     per_row = margin(page)
     page.choose("Protect", "Each person")
     page.type("Most rows kept", "5")
@@ -177,6 +175,7 @@ def test_publishing_needs_a_confirmation_and_spends_the_budget(page, visits):
     page.press("Publish…")
     assert "This cannot be undone" in page.text("dialog")
     assert page.page.get_by_role("button", name="Publish for good").is_disabled()
+    assert page.page.get_by_label("Release name").input_value() == "Clinic visits"
     page.page.get_by_label("Release name").fill("Clinic's visits")
     page.page.get_by_label("I understand").check()
     assert ask(visits.curator, "TABLE overlook.releases") == []
@@ -189,8 +188,31 @@ def test_publishing_needs_a_confirmation_and_spends_the_budget(page, visits):
     page.press("Done")
     assert "0 Too little: 0.6 of 0.6 is spent" in gauge(page, "Budget left")
     page.press("Publish…")
-    assert "overlook budget" in page.text("dialog")
+    assert page.text("dialog pre") == """overlook budget 'public."Clinic visits"' --limit EPSILON"""
     assert page.page.get_by_role("button", name="Publish for good").is_disabled()
+
+
+def test_the_keyboard_alone_edits_and_publishes_under_a_free_name(driver, address, visits):
+    visits.publish("Clinic visits", '"Clinic visits"', json.loads(POLICY))
+    visits.curator.execute("""SELECT overlook.set_budget('"Clinic visits"', 5)""")
+    keyboard = driver.open(address).page.keyboard
+    driver.tab_to('[data-key="epsilon slider"]')
+    keyboard.press("ArrowRight")
+    driver.tab_to('details[data-column="age"] summary')
+    keyboard.press("Enter")
+    driver.tab_to('[data-key="Step of age"]')
+    keyboard.type("40")
+    assert counts(driver) == [2400, 2400]
+    driver.tab_to('[data-key="Publish…"]', "Shift+Tab")
+    keyboard.press("Enter")
+    driver.tab_to("dialog [type=checkbox]")
+    keyboard.press("Space")
+    driver.tab_to("dialog .primary")
+    keyboard.press("Enter")
+    driver.page.get_by_text("Published Clinic visits_2").wait_for()
+    assert ask(visits.analyst, "SELECT epsilon FROM overlook.releases WHERE release = 'Clinic visits_2'") == [
+        {"epsilon": Decimal("0.75")}
+    ]
 
 
 def test_from_a_draft_to_a_file_on_a_phone(new_driver, visits, path):

@@ -1,13 +1,16 @@
 """`overlook plot`, and the charts as notebooks get them."""
 
 import json
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
+import vl_convert
 
 from overlook_pg import charts
-from overlook_pg.charts.buckets import short_edges
+from overlook_pg.charts.buckets import Bucket, short_edges, stops_of
 from overlook_pg.charts.rendering import to_html
+from overlook_pg.charts.theme import percent_text
 from overlook_pg.cli.main import run
 from overlook_pg.client import Client
 from tests.web.driver import ask, intervals
@@ -94,6 +97,8 @@ def test_the_clients_results_draw_themselves(flights_db):
             result.to_dicts()
         )
         assert "JFK" in svg_texts(bundle["image/svg+xml"])
+        as_notebooks_draw = vl_convert.vegalite_to_svg(bundle["application/vnd.vegalite.v5+json"], "5.16")
+        assert "JFK" in svg_texts(as_notebooks_draw)
 
 
 @pytest.mark.parametrize(
@@ -108,3 +113,25 @@ def test_the_clients_results_draw_themselves(flights_db):
 )
 def test_edges_lose_only_what_none_needs(edges, short):
     assert short_edges(edges) == short
+
+
+@pytest.mark.parametrize(
+    ("edges", "widths"),
+    [
+        (["-5", "0", "10", "20", "21"], [0.5, 1, 1, 0.25]),
+        (["5", "10", "20", "30", None], [0.5, 1, 1, 1]),
+        (["2013-01-01", "2013-02-01", "2013-03-01", "2013-04-01"], [1, 1, 1]),
+        (["2013-01-01", "2013-01-15", "2013-01-29", "2013-02-05"], [1, 1, 0.5]),
+        (["18:00:00", "20:00:00", "22:00:00", "23:30:00"], [1, 1, 0.75]),
+        (["0", "1", "10", "100", "101"], [1, 1, 1, 1]),
+        (["A", "B", "M", "Z"], [1, 1, 1]),
+    ],
+)
+def test_only_an_end_that_is_cut_short_is_drawn_narrower(edges, widths):
+    buckets = [Bucket(f"[{low}, {high})", low, high) for low, high in pairwise(edges)]
+    assert [end - start for start, end in pairwise(stops_of(buckets))] == pytest.approx(widths)
+
+
+def test_shares_are_rounded_outwards():
+    assert percent_text(0.16219, 0.16221) == "16.2% to 16.3%"
+    assert percent_text(0, 1) == "0.0% to 100.0%"

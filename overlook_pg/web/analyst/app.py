@@ -42,7 +42,7 @@ def _routes(pool: Pool) -> FastAPI:
         with pool.client() as client:
             catalog = Catalog(client, asked.release)
             rows = client.count(asked.release).to_dicts()[0]
-        columns = [{**facts, "name": name, "spec": None} for name, facts in catalog.columns.items()]
+        columns = [_outline(name, facts) for name, facts in catalog.columns.items()]
         return reply({"rows": rows, "columns": columns, "synopses": catalog.synopses})
 
     @app.post("/api/count")
@@ -73,6 +73,12 @@ def _routes(pool: Pool) -> FastAPI:
         return Response(to_png(drawing.standalone()), media_type="image/png")
 
     return app
+
+
+def _outline(name: str, facts: dict[str, Any]) -> dict[str, Any]:
+    """A reader expects months to end at 12, the policy's `max`, and not at the last cell's upper edge."""
+    listed = {key: facts[key] for key in ("type", "kind", "cells", "low", "step", "timezone")}
+    return listed | {"name": name, "max": facts["spec"].get("max")}
 
 
 def _column_facts(client: Client, drawing: Drawing) -> dict[str, Any]:

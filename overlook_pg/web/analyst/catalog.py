@@ -28,13 +28,15 @@ class Catalog:
     def holds(self, names: Collection[str]) -> bool:
         return any(set(names) <= set(each["columns"]) for each in self.synopses if each["kind"] == "counts")
 
-    def split_filter(self, plotted: list[str], wanted: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    def split_filter(
+        self, plotted: list[str], wanted: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, str]]:
         """The conditions that one synopsis can answer, the newest first, and why each other is left out."""
-        held, reasons = list(plotted), []
+        held, reasons = list(plotted), {}
         for name in reversed([name for name in wanted if name not in plotted]):
             if self.holds([*held, name]):
                 held.append(name)
             else:
                 others = held if self.holds([*plotted, name]) else plotted
-                reasons.append(f"Not filtered by {name}: no synopsis holds it with {' and '.join(others)}.")
+                reasons[name] = f"Not filtered by {name}: no synopsis holds it with {' and '.join(others)}."
         return {name: value for name, value in wanted.items() if name in held}, reasons

@@ -31,7 +31,7 @@ class Drawing:
     answer: Answer
     axes: Spec
     filter: dict[str, Any]
-    unfiltered: list[str]
+    unfiltered: dict[str, str]  # why each of these columns' conditions was left out
     notes: list[str]
     widened: bool
 
@@ -70,7 +70,7 @@ def draw(client: Client, view: View, drop_filters: bool = True) -> Drawing:
     if len(set(view.plotted)) < len(view.plotted):
         raise InvalidArgument("the chart names a column twice", "Choose different columns.")
     usable, unfiltered = (
-        catalog.split_filter(view.plotted, view.filter) if drop_filters else (view.filter, [])
+        catalog.split_filter(view.plotted, view.filter) if drop_filters else (view.filter, {})
     )
     drafter = _Drafter(client, catalog, view, dict(usable))
     if view.y is not None:
@@ -121,11 +121,15 @@ class _Drafter:
         results.append(self._client.count(view.release, filter=self._filter | {view.x: whole}))
         total = results[-1].to_dicts()[0]
         slices = rows if len(rows) <= MOST_SLICES else _largest(rows, MOST_SLICES - 1)
+        if self._catalog.has_categories(view.x):
+            by_size = sorted(slices, key=lambda row: -row["count"])
+            slices = [row | {"bucket": place} for place, row in enumerate(by_size)]
         self.axes = {"x": selectable(view.x, slices)}
         if len(slices) < len(rows):
-            rest = [row["low"] for row in rows if row not in slices]
+            named = {row["low"] for row in slices}
+            rest = [row["low"] for row in rows if row["low"] not in named]
             results.append(self._client.count(view.release, filter=self._filter | {view.x: rest}))
-            other = {"bucket": len(rows) + 1, "label": f"{len(rest):,} others", "low": "", "high": ""}
+            other = {"label": f"{len(rest):,} others", "rest": True}
             slices = [*slices, other | results[-1].to_dicts()[0]]
             self.axes["x"]["conditions"].append(rest)
         return charts.pie_spec(slices, view.x, total, width=view.width), Answer(rows, results)

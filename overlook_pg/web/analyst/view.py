@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from overlook_pg.charts.heatmap import Doubt
+from overlook_pg.charts.heatmap import MULTIPLE, Doubt
 from overlook_pg.web.shell import Body, Filter, Name
 
 
@@ -19,7 +19,7 @@ class View(Body):
     cdf: bool | None = None
     log: bool = False
     doubt: Doubt = "hide"
-    multiple: float = Field(default=1, ge=0, le=100)
+    multiple: float = Field(default=MULTIPLE, ge=0, le=100)
     highlight: tuple[float, float] | None = None
     width: int = Field(default=800, ge=200, le=4000)
     height: int = Field(default=340, ge=60, le=2000)

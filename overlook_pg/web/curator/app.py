@@ -63,7 +63,7 @@ def _routes(bench: Workbench, document: Document, token: str) -> FastAPI:
         columns = [
             {"name": each.name, "type": each.declared_type, "family": each.family} for each in bench.columns()
         ]
-        source = {"table": bench.source.qualified, "name": bench.source.name, "columns": columns}
+        source = {"table": bench.source.qualified, "columns": columns}
         return reply(source | {"path": str(document.path), "stamp": stamp, "saved": saved, "draft": draft})
 
     @app.post("/api/suggest")
@@ -73,7 +73,7 @@ def _routes(bench: Workbench, document: Document, token: str) -> FastAPI:
 
     @app.post("/api/check")
     def check(asked: Policy) -> Response:
-        answer: dict[str, Any] = {"budget": bench.budget()}
+        answer: dict[str, Any] = {"budget": bench.budget(), "free_name": bench.free_name()}
         try:
             answer["policy"] = text = asked.text
             require_filled(typed_policy(text))

@@ -26,7 +26,9 @@ def compare(rows: Sequence[Row], x: str, y: str | None, width: int, log: bool) -
         ]
     else:
         axes["y"] = selectable(y, rows, "y_")
-        specs = [heatmap_spec(each, x, y, span=(0, tallest), **options) for each in (exact, rows)]
+        # True counts with the noise's margins, for the same reason.
+        scale = [{"count": row["true_count"], "ci_high": row["true_count"] + margin} for row in rows]
+        specs = [heatmap_spec(each, x, y, scaled_to=scale, **options) for each in (exact, rows)]
     return {
         "exact": specs[0],
         "noisy": specs[1],

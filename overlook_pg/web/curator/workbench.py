@@ -1,5 +1,6 @@
 """What the curator's page does to its table. Policies pass through as text, so decimals stay exact."""
 
+from itertools import chain, count
 from typing import Any
 
 from psycopg.rows import dict_row
@@ -47,6 +48,13 @@ class Workbench:
         """None until the table's first release."""
         statement = "SELECT budget, spent, remaining FROM overlook.budgets WHERE relation = %s::regclass"
         return next(iter(self._rows(self._checks, statement)), None)
+
+    def free_name(self) -> str:
+        """The table's name for a release, numbered if it is taken."""
+        with self._checks.taken() as connection:
+            taken = {name for (name,) in connection.execute("SELECT release FROM overlook.ledger")}
+        numbered = (f"{self.source.name}_{number}" for number in count(2))
+        return next(name for name in chain([self.source.name], numbered) if name not in taken)
 
     def lost_rows(self, policy: str) -> Any:
         statement = "SELECT overlook.preview_rows(%s::regclass, %s::jsonb, rescan => false) AS counts"

@@ -8,7 +8,7 @@ const DEFAULTS = {
   cdf: null,
   log: false,
   doubt: "hide",
-  multiple: 1,
+  multiple: 1.5,
   highlight: null,
 };
 

@@ -16,8 +16,8 @@ const WIDENED = "The buckets were widened until the counts cleared the noise. Ch
 
 function keyFor(release, view) {
   if (view.y !== null) {
-    const doubt = view.doubt === "hide" ? "Hidden: too small for its 99% interval" : "Whiter: less certain";
-    return key(["blank", doubt]);
+    const doubt = view.doubt === "hide" ? "Hidden: too close to the noise" : "Whiter: less certain";
+    return key(["blank", doubt], ["heat", "Drag on the legend to highlight cells"]);
   }
   if (view.pie && view.by === null) return el("div.key", {}, "Each share is a range that allows for the noise.");
   return key(
@@ -48,7 +48,8 @@ export class Explorer {
       urgent: true,
       show: async (reply, asked) => {
         await drawReply(this.chart, reply);
-        fill(notes, notesOf(reply), reply.widened && note(WIDENED));
+        const unfiltered = Object.values(reply.unfiltered).map((reason) => note(reason, "warning"));
+        fill(notes, unfiltered, notesOf(reply), reply.widened && note(WIDENED));
         const sql = button("SQL", () => showSql(asked, reply.sql), { kind: "quiet", symbol: "code" });
         const actions = el("div.actions", {}, sql, reply.spec && downloadButtons(asked, "quiet"));
         fill(footer, reply.spec && [keyFor(release, asked), highlightChip(asked)], actions);

@@ -19,7 +19,6 @@ export function drawFailure(chart, slot, error) {
 
 export function notesOf(reply) {
   return [
-    reply.unfiltered.map((reason) => note(reason, "warning")),
     reply.spec && reply.faint && note("No count here stands clear of the noise: there are few rows, or none."),
     reply.spec && reply.notes.map((text) => note(text)),
   ];

@@ -27,7 +27,7 @@ export function summary({ listing, rows, columns, synopses }) {
 
 export function heading(view) {
   const title = `${view.x}${view.y === null ? "" : ` × ${view.y}`}${view.by === null ? "" : ` by ${view.by}`}`;
-  const back = el("a.back", { href: addressOfChart(view), "data-key": "overview" }, "← Overview");
+  const back = el("a.button", { href: addressOfChart(view), "data-key": "overview" }, icon("back"), "Overview");
   return el("div.title", {}, back, el("h1", { tabIndex: -1 }, title));
 }
 
@@ -60,7 +60,7 @@ export class FilterBar {
     if (!Object.keys(filter).length) {
       this.#slot.drop();
       fill(this.#count);
-      return fill(this.node, el("span.muted", {}, "Drag across a chart to zoom in and filter the others."));
+      return fill(this.node, el("span.muted", {}, "Click or drag in a chart to zoom and filter the others."));
     }
     const clear = button("Clear all", () => setFilter({}), { kind: "quiet" });
     fill(this.node, filterChips(filter, setFilter), clear, this.#count);

@@ -33,7 +33,8 @@ export function columnControls(release, view) {
     pie: { pie: true, y: null, by: null },
     heatmap: { pie: false, y: view.y ?? release.partners(view.x, view.by)[0] ?? view.by },
   };
-  const noSplit = [null, splitters.length ? "None" : "No synopsis allows it"];
+  const trellis = select("Trellis by", [[null, "None"], ...options(splitters)], view.by, (by) => change({ by }));
+  if (!splitters.length) Object.assign(trellis, { disabled: true, title: "No synopsis holds this with one more column." });
   return [
     segments("Chart", kinds, kind, (chosen) => change(changesFor[chosen])),
     labelled(kind === "heatmap" ? "X" : "Column", select("Column", options(release.partners()), view.x, (x) => change({ x }))),
@@ -41,8 +42,7 @@ export function columnControls(release, view) {
       iconButton("swap", "Swap the axes", () => go({ x: view.y, y: view.x })),
       labelled("Y", select("Y column", options(partners), view.y, (y) => change({ y }))),
     ],
-    kind !== "pie" &&
-      labelled("Trellis by", select("Trellis by", [noSplit, ...options(splitters)], view.by, (by) => change({ by }))),
+    kind !== "pie" && labelled("Trellis by", trellis),
   ];
 }
 
@@ -74,7 +74,7 @@ function doubtControls(view, chart) {
     onchange: () => go({ multiple: slider.valueAsNumber }, { replace: true }),
   });
   const fates = [["hide", "Hide"], ["whiten", "Whiten"]];
-  return el("div.row", {}, segments("Uncertain cells", fates, view.doubt, (doubt) => go({ doubt })), output, slider);
+  return el("div.row.doubt", {}, segments("Uncertain cells", fates, view.doubt, (doubt) => go({ doubt })), output, slider);
 }
 
 export function displayControls(release, view, chart) {

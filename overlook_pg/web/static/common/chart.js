@@ -5,6 +5,9 @@ import { panelsOf } from "./targets.js";
 
 const KEYS = "Arrow keys move, Shift extends, Enter selects, Page Up and Page Down change panel.";
 const MOST_SVG_MARKS = 400;
+// The schema names the oldest Vega-Lite that draws a spec, about which a newer one would warn.
+// The page has its own tooltip, and Vega would work one out for each mark.
+const UNUSED = ["$schema", "tooltip"];
 
 export class Chart {
   view = null;
@@ -40,7 +43,7 @@ export class Chart {
     const { datasets, params, ...rest } = spec;
     const marks = Math.max(...Object.values(datasets).map((rows) => rows.length));
     const renderer = datasets.cells || marks > MOST_SVG_MARKS ? "canvas" : "svg";
-    const shape = JSON.stringify([rest, renderer]);
+    const shape = JSON.stringify([rest, renderer], (key, value) => (UNUSED.includes(key) ? undefined : value));
     this.gestures.clear();
     if (shape === this.#shape) {
       for (const { name, value } of params) this.view.signal(name, value);
@@ -50,8 +53,7 @@ export class Chart {
       const holder = el("div.drawing", { "aria-hidden": true });
       // `ast` interprets expressions, so the page needs no eval.
       const options = { renderer, ast: true, actions: false, tooltip: false, hover: false, defaultStyle: false };
-      // The spec names the oldest Vega-Lite that draws it, about which a newer one would warn.
-      const { view } = await vegaEmbed(holder, { ...spec, $schema: undefined }, { mode: "vega-lite", ...options });
+      const { view } = await vegaEmbed(holder, { ...JSON.parse(shape)[0], datasets, params }, { mode: "vega-lite", ...options });
       if (turn !== this.#turn) return view.finalize();
       this.view?.finalize();
       [this.view, this.#shape] = [view, shape];

@@ -14,8 +14,9 @@ export function labelled(label, control) {
   return el("label.labelled", {}, el("span", {}, label), control);
 }
 
-/** `options` are [value, text, disabled]. Values may be of any type. */
-export function select(name, options, current, choose) {
+/** `known` are [value, text, disabled]. Values may be of any type. */
+export function select(name, known, current, choose) {
+  const options = known.some(([value]) => value === current) ? known : [[current, "Choose…", true], ...known];
   const choices = options.map(([value, text, disabled]) => el("option", { disabled, selected: value === current }, text));
   const onchange = (event) => choose(options[event.target.selectedIndex][0]);
   return el("select", { "aria-label": name, "data-key": name, onchange }, choices);

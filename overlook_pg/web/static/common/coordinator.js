@@ -56,9 +56,9 @@ export class Slot {
         this.fail(error);
       }
     }
-    this.node.setAttribute("aria-busy", this.due);
     if (this.urgent && !this.due) await painted();
     this.running = false;
+    this.node.setAttribute("aria-busy", this.due);
     advance();
   }
 }

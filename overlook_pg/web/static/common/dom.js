@@ -24,6 +24,7 @@ export function fill(node, ...children) {
 
 const ICONS = {
   close: "M4 4l8 8M12 4l-8 8",
+  back: "M13 8H3M7 4L3 8l4 4",
   swap: "M3 5.5h10L10.5 3M13 10.5H3L5.5 13",
   download: "M8 2.5v8L5 7.5M8 10.5l3-3M3 13.5h10",
   code: "M5.5 4.5L2 8l3.5 3.5M10.5 4.5L14 8l-3.5 3.5",
@@ -31,7 +32,6 @@ const ICONS = {
   info: "M8 1.8a6.2 6.2 0 100 12.4A6.2 6.2 0 008 1.8zM8 7.5V11M8 5v.1",
   alert: "M8 2l6.5 11.5h-13zM8 6.5v3M8 11.5v.1",
   check: "M3 8.5l3.2 3.2L13 4.8",
-  plus: "M8 3v10M3 8h10",
   lock: "M3.5 7h9v6.5h-9zM5.5 7V5a2.5 2.5 0 015 0v2",
   bars: "M3 13.5v-5M8 13.5v-11M13 13.5v-7.5",
   grid: "M2.5 2.5h11v11h-11zM8 2.5v11M2.5 8h11",

@@ -20,10 +20,9 @@ export function panelsOf(view) {
 function panelOf(mark, left, top) {
   const { width, height } = mark.group;
   const kind = kindOf(mark);
-  const pitch = width / mark.items.length;
   const boxes = mark.items.map((item) => {
     const { datum } = item;
-    if (kind === "bars") return { datum, left: left + datum.across * pitch, top, width: pitch, height };
+    if (kind === "bars") return { datum, left: left + item.x - 1, top, width: item.width + 2, height };
     if (kind === "pie") return sliceBox(item, left, top);
     return { datum, left: left + item.x, top: top + item.y, width: item.width, height: item.height };
   });

@@ -32,20 +32,22 @@ function confirmOverwrite(session, stamp, onSaved) {
   );
 }
 
-function terms({ epsilon, privacy_unit: unit, synopses, storage }, table) {
+function terms({ epsilon, privacy_unit: unit, storage }, table) {
   const facts = [
     ["Source", table],
-    ["Spends", `ε ${epsilon}, in ${plural(synopses.length, "synopsis", "synopses")}`],
+    ["Spends", `ε ${epsilon}`],
     ["Protects", unit ? `each ${unit.column}, with up to ${plural(unit.max_rows, "row")}` : "each row"],
     ["Storage", storage === "virtual" ? "virtual, which freezes the table" : "snapshot"],
   ];
   return el("dl.terms", {}, facts.map(([name, text]) => [el("dt", {}, name), el("dd", {}, text)]));
 }
 
+const shellWord = (text) => (/^[\w.]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
+
 export function confirmPublish(session) {
-  const { policy, report, affordable } = session.verdict; // what is shown is what is published
+  const { policy, report, affordable, free_name: freeName } = session.verdict; // what is shown is what is published
   const { table } = session.source;
-  const name = el("input", { type: "text", value: session.source.name, spellcheck: false, autofocus: true });
+  const name = el("input", { type: "text", value: freeName, spellcheck: false, autofocus: true });
   const status = el("div.notes", { role: "alert" });
   let understood = false;
   let working = false;
@@ -77,14 +79,16 @@ export function confirmPublish(session) {
   const go = button("Publish for good", publish, { kind: "primary", disabled: true });
   const cancel = button("Cancel", () => dialog.close(), { kind: "plain.push" });
   const warning = "Every analyst can query the release at once, and its ε is spent for ever. Retracting it refunds nothing.";
-  const raise = `The table's budget does not cover this. Lower ε, or raise the budget: overlook budget ${table} --limit EPSILON`;
+  const raise = "The table's budget does not cover this. Lower ε, or raise the budget:";
   const dialog = openDialog(
     "Publish this release?",
     field("Release name", name),
     terms(report, table),
     el("div.callout", {}, el("p", {}, el("strong", {}, "This cannot be undone. "), warning)),
     el("div.notes", {}, [...report.warnings, ...(affordable ? [] : [raise])].map((text) => note(text, "warning"))),
-    affordable && toggle("I understand that this cannot be undone", false, understand),
+    affordable
+      ? toggle("I understand that this cannot be undone", false, understand)
+      : el("pre", {}, `overlook budget ${shellWord(table)} --limit EPSILON`),
     status,
     el("div.row", {}, cancel, go),
   );

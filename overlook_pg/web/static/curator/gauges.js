@@ -28,11 +28,11 @@ function splitBar({ synopses }) {
   return el("span.split", {}, parts);
 }
 
-function splitText({ synopses }) {
+function splitText({ synopses, epsilon: total }) {
   const kinds = { 0: "the row count", 1: "columns", 2: "pairs", 3: "triples", distinct: "distinct" };
   const sums = Object.entries(kinds).map(([size, name]) => {
     const alike = synopses.filter(({ kind, columns }) => (kind === "distinct" ? kind : String(columns.length)) === size);
-    return alike.length && `${name} ${epsilon(alike.reduce((sum, each) => sum + Number(each.epsilon), 0))}`;
+    return alike.length && `${name} ${percent(alike.reduce((sum, each) => sum + Number(each.epsilon), 0), Number(total))}`;
   });
   return sums.filter(Boolean).join(" · ");
 }
@@ -75,8 +75,8 @@ export class Gauges {
       [null, 0],
     );
     const dropped = (nobody ?? 0) + (capped ?? 0);
-    const parts = [worst ? `${percent(worst, rows)} of rows in ${name}, the most` : `of ${plural(rows, "row")}`];
-    if (dropped) parts.unshift(`${whole(dropped)} more dropped by the privacy unit`);
+    const parts = [worst ? `${percent(worst, rows)} in ${name}` : `of ${plural(rows, "row")}`];
+    if (dropped) parts.push(`the unit drops ${whole(dropped)}`);
     this.outside.show(worst ? whole(worst) : "None", parts.join(" · "), worst + dropped > rows / 100 ? "bad" : worst + dropped ? null : "good");
   }
 
