@@ -97,7 +97,9 @@ class NotInstalled(OverlookError):
 _BY_SQLSTATE = {kind.code: kind for kind in OverlookError.__subclasses__() if kind.code}
 _HINTS = {
     "08001": "Set PGHOST, PGPORT, PGUSER and PGDATABASE as for psql, or give a DSN (-d on the command line).",
-    "42501": "Analysts need the role overlook_analyst. Curators need overlook_curator and SELECT on the source.",
+    "42501": (
+        "Analysts need the role overlook_analyst. Curators need overlook_curator and SELECT on the source."
+    ),
     "42P01": "Check the name. Quote it as in SQL if it has capitals or spaces: '\"My Table\"'.",
 }
 

@@ -36,7 +36,7 @@ RETURNS json LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     error json;
 BEGIN
-    IF NOT starts_with(reply, '!') THEN
+    IF NOT starts_with(reply COLLATE "C", '!') THEN
         RETURN reply;
     END IF;
     error := substr(reply, 2);

@@ -32,6 +32,14 @@ $$;
 COMMENT ON FUNCTION overlook.cells(text, text[]) IS
     'The noisy count of each combination of the cells of up to three columns. x, y and z are the lower bounds, NULL for missing.';
 
+CREATE OR REPLACE FUNCTION overlook.cell_margins(release text, columns text[], confidence double precision DEFAULT 0.99)
+RETURNS bigint[] LANGUAGE sql STABLE @wrapper_settings@ AS $$
+    SELECT translate(overlook._ask('cell_margins', release,
+        jsonb_build_object('columns', columns, 'confidence', confidence))::text, '[]', '{}')::bigint[]
+$$;
+COMMENT ON FUNCTION overlook.cell_margins(text, text[], double precision) IS
+    'Half the width of the interval of each row of overlook.cells. Entry n + 1 is that of cell n.';
+
 CREATE OR REPLACE FUNCTION overlook.margin(
     release text, columns text[], cells bigint[], confidence double precision DEFAULT 0.99)
 RETURNS bigint LANGUAGE sql STABLE @wrapper_settings@ AS $$
@@ -40,3 +48,14 @@ RETURNS bigint LANGUAGE sql STABLE @wrapper_settings@ AS $$
 $$;
 COMMENT ON FUNCTION overlook.margin(text, text[], bigint[], double precision) IS
     'Half the width of the interval for the sum of any rows of overlook.cells, given by their cell numbers. NULL or no cells give 0.';
+
+CREATE OR REPLACE FUNCTION overlook.weighted_margin(
+    release text, columns text[], cells bigint[], weights double precision[],
+    center double precision DEFAULT 0, confidence double precision DEFAULT 0.99)
+RETURNS double precision LANGUAGE sql STABLE @wrapper_settings@ AS $$
+    SELECT (overlook._ask('weighted_margin', release,
+        jsonb_build_object('columns', columns, 'cells', cells::text, 'weights', weights::text,
+                           'center', center, 'confidence', confidence)) #>> '{}')::double precision
+$$;
+COMMENT ON FUNCTION overlook.weighted_margin(text, text[], bigint[], double precision[], double precision, double precision) IS
+    'Half the width of the interval for the sum of (weight - center) * count over rows of overlook.cells. NULL if a weight is not finite.';

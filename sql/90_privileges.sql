@@ -31,7 +31,8 @@ GRANT EXECUTE ON FUNCTION
     @api@.private_quantiles(text, text, double precision[], jsonb, double precision),
     @api@.private_mean(text, text, jsonb, double precision),
     @api@.private_sum(text, text, jsonb, double precision),
-    overlook.cells, overlook.column_cells, overlook.margin, overlook._ask, overlook._answer
+    overlook.cells, overlook.column_cells, overlook.cell_margins, overlook.margin, overlook.weighted_margin,
+    overlook._ask, overlook._answer
     TO overlook_analyst;
 
 -- Curators.

@@ -19,11 +19,13 @@ PARAMETERS = {"schemas": SCHEMAS, "api": API_FUNCTIONS}
 
 _GRANTS = f"""
     SELECT DISTINCT kind, name, nspname = 'overlook_private', grantee::regrole::text FROM (
-        SELECT 'FUNCTION', oid::regprocedure::text, nspname, proowner, coalesce(proacl, acldefault('f', proowner))
+        SELECT 'FUNCTION', oid::regprocedure::text, nspname, proowner,
+               coalesce(proacl, acldefault('f', proowner))
         FROM ({OUR_FUNCTIONS}) AS functions
         UNION ALL SELECT 'TABLE', pg_class.oid::regclass::text, nspname, relowner, relacl
         FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace WHERE nspname = ANY (%(schemas)s)
-        UNION ALL SELECT 'SCHEMA', nspname, nspname, nspowner, nspacl FROM pg_namespace WHERE nspname = ANY (%(schemas)s)
+        UNION ALL SELECT 'SCHEMA', nspname, nspname, nspowner, nspacl FROM pg_namespace
+        WHERE nspname = ANY (%(schemas)s)
     ) AS objects(kind, name, nspname, owner, acl), aclexplode(acl) WHERE grantee <> owner"""
 
 _OUR_ROLES = ("overlook_analyst", "overlook_curator", "overlook_owner", "overlook_scanner")

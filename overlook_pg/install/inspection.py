@@ -44,7 +44,8 @@ def differences(connection: Connection) -> list[str]:
         installed = Counter(
             _Function(name, body, definer, _settings(config or []))
             for name, body, definer, config in connection.execute(
-                f"SELECT nspname || '.' || proname, prosrc, prosecdef, proconfig FROM ({grants.OUR_FUNCTIONS}) AS ours",
+                "SELECT nspname || '.' || proname, prosrc, prosecdef, proconfig "
+                f"FROM ({grants.OUR_FUNCTIONS}) AS ours",
                 grants.PARAMETERS,
             )
         )

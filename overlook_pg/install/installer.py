@@ -98,7 +98,8 @@ def _api_schema(earlier: Installation | None, schema: str | None) -> str:
 def _refuse_namesakes(connection: Connection, schema: str, earlier: Installation | None) -> None:
     """CREATE OR REPLACE would overwrite a user's function, and leave ours in that user's hands."""
     namesakes = connection.execute(
-        """SELECT pg_proc.oid::regprocedure::text FROM pg_proc JOIN pg_namespace ON pg_namespace.oid = pronamespace
+        """SELECT pg_proc.oid::regprocedure::text
+           FROM pg_proc JOIN pg_namespace ON pg_namespace.oid = pronamespace
            WHERE nspname = %s AND proname = ANY (%s)""",
         [schema, grants.API_FUNCTIONS],
     ).fetchall()

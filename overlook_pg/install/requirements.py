@@ -51,7 +51,7 @@ def require_server_parts(connection: Connection) -> None:
         raise _missing("the server lacks PL/Python", packages) from None
     with connection.transaction(force_rollback=True):
         connection.execute(_PROBE)
-        versions = dict(
+        versions: dict[str, list[int]] = dict(
             connection.execute(
                 "SELECT name, pg_temp.overlook_probe(name) FROM unnest(%s::text[]) AS name",
                 [["python", *_LIBRARIES]],

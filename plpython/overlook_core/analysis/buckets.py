@@ -85,8 +85,9 @@ def choose_buckets(
             spans = common(spans, compared(column, sign, bound), quantizer.cells)
     if not spans or spans[0][0] == spans[0][1]:
         whole = bounds(quantizer, 0, quantizer.cells).label
+        between = f"the {prefix}edges" if edges else "low and high"
         raise InvalidArgument(
-            f"no cell of {shown(column.name)} starts between {f'the {prefix}edges' if edges else 'low and high'}",
+            f"no cell of {shown(column.name)} starts between {between}",
             "Widen the range." + (f" The cells cover {whole}." if isinstance(quantizer, Ordered) else ""),
         )
     if selected is not None:

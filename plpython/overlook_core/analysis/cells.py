@@ -1,6 +1,7 @@
 """Every cell of up to three columns, and the margin of any sum of them."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from overlook_core import limits
 from overlook_core.analysis.arguments import Arguments, confidence_of, within_limit
 from overlook_core.analysis.buckets import bounds
-from overlook_core.analysis.intervals import margins
+from overlook_core.analysis.intervals import half_widths, margins
 from overlook_core.analysis.ranges import Ranges
 from overlook_core.analysis.release import Release
+from overlook_core.analysis.weights import range_power_sums
+from overlook_core.arrays import Floats, Ints
 from overlook_core.errors import InvalidArgument
 from overlook_core.policy.layout import Column
 
@@ -48,29 +51,67 @@ def cells(release: Release, arguments: Arguments) -> dict[str, Any]:
     return reply
 
 
-def margin(release: Release, arguments: Arguments) -> int:
-    columns, confidence = _columns(release, arguments["columns"]), confidence_of(arguments)
-    estimates = release.route([column.name for column in columns])
-    shape = [column.tree.cells + 1 for column in columns]
-    numbers = _cell_numbers(arguments["cells"], math.prod(shape))
-    if not len(numbers):
-        return 0
+def cell_margins(release: Release, arguments: Arguments) -> list[int]:
+    columns = _columns(release, arguments["columns"])
+    estimates, confidence = release.route([column.name for column in columns]), confidence_of(arguments)
     if not columns:
-        return int(margins(estimates.cumulants({}, {}), confidence))
+        return [int(margins(estimates.cumulants({}, {}), confidence))]
+    sums = {column.name: _each_cell_power_sums(column) for column in columns}
+    found: list[int] = margins(estimates.cumulants(sums, {}), confidence).ravel().tolist()
+    return found
+
+
+def _each_cell_power_sums(column: Column) -> Floats:
+    edges = np.arange(column.tree.cells + 2)
+    stretches = [edges[start : start + _STRETCH + 1] for start in range(0, len(edges) - 1, _STRETCH)]
+    return np.concatenate([range_power_sums(column.tree, Ranges.between(each)) for each in stretches], -1)
+
+
+def margin(release: Release, arguments: Arguments) -> int:
+    numbers = _cell_numbers(release, arguments)
+    cumulants = _cumulants(release, arguments, numbers, np.ones(len(numbers)))
+    return int(margins(cumulants, confidence_of(arguments)))
+
+
+def weighted_margin(release: Release, arguments: Arguments) -> float | None:
+    numbers, weights = _cell_numbers(release, arguments), _entries(arguments["weights"], np.float64)
+    if weights is None or len(weights) != len(numbers):
+        raise InvalidArgument("weights must have one number for each of the cells", "Leave out any NULL.")
+    with np.errstate(all="ignore"):
+        weights -= float(arguments["center"] or 0)
+    size = float(np.abs(weights).max(initial=0))  # fourth powers of large values would overflow
+    if not math.isfinite(size):
+        return None
+    cumulants = _cumulants(release, arguments, numbers, weights / (size or 1))
+    return min(size * float(half_widths(cumulants, confidence_of(arguments))), sys.float_info.max)
+
+
+def _cumulants(release: Release, arguments: Arguments, numbers: Ints, weights: Floats) -> Floats:
+    columns = _columns(release, arguments["columns"])
+    estimates = release.route([column.name for column in columns])
+    if not len(numbers):
+        return np.zeros(2)
+    if not columns:
+        return estimates.cumulants({}, {})
     # Work on the grid of just those cells that occur on each axis.
-    axes = [np.unique(along, return_inverse=True) for along in np.unravel_index(numbers, shape)]
+    places = np.unravel_index(numbers, [column.tree.cells + 1 for column in columns])
+    axes = [np.unique(along, return_inverse=True) for along in places]
     factors = np.zeros([len(used) for used, _ in axes])
-    factors[tuple(places for _, places in axes)] = 1
+    factors[tuple(places for _, places in axes)] = weights
     kept = {column.name: Ranges(used, used + 1) for column, (used, _) in zip(columns, axes, strict=True)}
-    return int(margins(estimates.weighted_cumulants(kept, factors, {}), confidence))
+    return estimates.weighted_cumulants(kept, factors, {})
 
 
-def _cell_numbers(array: str | None, all_cells: int) -> Any:
-    """Reads a bigint[] as PostgreSQL prints it: far quicker than JSON for a million numbers."""
+def _entries(array: str | None, kind: type[np.generic]) -> Any:
+    """Reads a flat array as PostgreSQL prints it: far quicker than JSON for a million numbers."""
     listed = (array or "{}")[1:-1]
-    if listed.replace(",", "").isdigit() or not listed:
-        numbers = np.fromstring(listed, np.int64, sep=",") if listed else np.zeros(0, np.int64)
-        if numbers.max(initial=0) < all_cells and len(np.unique(numbers)) == len(numbers):
-            return numbers
-    hint = "Take them from overlook.cells, called with the same columns."
-    raise InvalidArgument(f"cells must be different numbers from 0 to {all_cells - 1}", hint)
+    return None if "{" in listed or "NULL" in listed else np.fromstring(listed, kind, sep=",")
+
+
+def _cell_numbers(release: Release, arguments: Arguments) -> Ints:
+    all_cells = math.prod(column.tree.cells + 1 for column in _columns(release, arguments["columns"]))
+    numbers: Ints | None = _entries(arguments["cells"], np.int64)
+    if numbers is None or len(np.unique(numbers[(numbers >= 0) & (numbers < all_cells)])) < len(numbers):
+        hint = "Take them from overlook.cells, called with the same columns."
+        raise InvalidArgument(f"cells must be different numbers from 0 to {all_cells - 1}", hint)
+    return numbers

@@ -100,7 +100,8 @@ class _Condition:
         cells = [self._cell_starting_at(raw) for raw in values]
         if None in cells:
             self._release.warn(
-                f"{self._field}: no cell starts at {written(values[cells.index(None)])}, so it matches nothing",
+                f"{self._field}: no cell starts at {written(values[cells.index(None)])}, "
+                "so it matches nothing",
                 "A filter compares the cells' lower bounds. overlook.column_cells lists them.",
             )
         return merged([(cell, cell + 1) for cell in cells if cell is not None])

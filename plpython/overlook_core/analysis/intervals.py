@@ -26,10 +26,23 @@ def node_cumulants(trees: Sequence[Tree], base_scale: Fraction) -> Floats:
     for tree in trees:
         scales = np.divide.outer(scales, [float(portion) for portion in tree.portions])
     cumulants = np.array([variance_and_fourth_cumulant(scale) for scale in scales.ravel().tolist()]).T
-    if any(tree.height > 1 for tree in trees):
-        # The estimator rounds. That adds little, and nothing where there is no noise to round.
-        cumulants[0] += np.minimum(cumulants[0] / 4, 1 / 12)
-    return cumulants.reshape(2, *scales.shape)
+    return _with_rounding(trees, cumulants.reshape(2, *scales.shape))
+
+
+def _with_rounding(trees: Sequence[Tree], cumulants: Floats) -> Floats:
+    """Adds each axis's level for rounding. The constants come from simulating the worst cells.
+
+    Rounding moves an edge by up to half a count, and not at all where the siblings' noise is zero.
+    """
+    first = next((place for place, tree in enumerate(trees) if tree.height > 1), len(trees))
+    for place, tree in enumerate(trees):
+        leaves = cumulants[0].take([0], place)
+        variance = np.minimum(0.4 * max(tree.fan_outs, default=0) * leaves, 0.15)
+        if place > first:
+            # A later tree rounds sums over the first one's nodes, about half a sibling group at a time.
+            np.moveaxis(variance, first, 0)[:-1] /= trees[first].fan_outs[0] / 2
+        cumulants = np.concatenate([cumulants, np.array([variance, 0.3 * variance])], place + 1)
+    return cumulants
 
 
 @cache

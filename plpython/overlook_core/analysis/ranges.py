@@ -75,7 +75,7 @@ def common(first: Sequence[Span], second: Sequence[Span], end: int) -> list[Span
 def badic_decomposition(low: int, high: int, branching: int) -> list[Span]:
     """The fewest aligned nodes that tile [low, high), as (start, size).
 
-    A node starts at a multiple of its size. Without that, a row could lie in more nodes than the noise allows for.
+    A node starts at a multiple of its size. Else a row could lie in more nodes than the noise allows for.
     """
     nodes = []
     while low < high:

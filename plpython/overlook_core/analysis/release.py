@@ -72,8 +72,8 @@ Selection = Mapping[str, Ranges]
 class Estimates:
     """Counts and their errors from one synopsis.
 
-    `kept` columns become the axes of the result, in the order given, with one entry for each range. Every other
-    axis is summed: over the cells that `within` selects, or else over all of them, missing included.
+    `kept` columns become the axes of the result, in the order given, with one entry for each range. Every
+    other axis is summed: over the cells that `within` selects, or else over all of them, missing included.
     """
 
     def __init__(self, layout: Layout, number: int, node_counts: NodeCounts) -> None:
@@ -107,7 +107,7 @@ class Estimates:
         return self._combined([(sums, list(kept), [])], within)
 
     def _combined(self, factors: Sequence[tuple[Floats, list[str], list[int]]], within: Selection) -> Floats:
-        """Weights multiply across axes, so power sums do. Index 0 is the power, 1 to 3 levels, 4 and up ranges."""
+        """Power sums multiply across axes. Index 0 is the power, 1 to 3 are levels, 4 and up ranges."""
         level = {name: place for place, name in enumerate(self._trees, start=1)}
         operands: list[object] = [self._node_cumulants, [0, *level.values()]]
         for sums, names, extra in factors:
@@ -122,4 +122,4 @@ class Estimates:
 def union_power_sums(tree: Tree, ranges: Ranges) -> Floats:
     if ranges.size > 1:
         return weights.weighted_power_sums([tree], [ranges], np.ones(ranges.size))
-    return weights.range_power_sums(tree, ranges)[:, :, 0] if ranges.size else np.zeros((2, tree.height + 1))
+    return weights.range_power_sums(tree, ranges)[:, :, 0] if ranges.size else np.zeros((2, tree.height + 2))

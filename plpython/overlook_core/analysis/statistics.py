@@ -25,7 +25,7 @@ _SUM_PIECES = 16_384
 
 
 class _Spread:
-    """One column's rows under a filter, counted in pieces that are single cells wherever that is affordable."""
+    """One column's rows under a filter, counted in pieces: single cells, where that is affordable."""
 
     def __init__(self, release: Release, arguments: Arguments, most_pieces: int) -> None:
         self.confidence = confidence_of(arguments)
@@ -86,11 +86,11 @@ class _QuantileSearch:
         if total <= 0:
             piece = min(int(fraction * pieces.size), pieces.size - 1)
             cell = int(pieces.starts[self._order[piece]])
-        # The rank's error depends a little on where the true quantile is, so take the worst of several places.
+        # The rank's error depends a little on where the true quantile is: take the worst of several places.
         places = {piece, piece + 1, *(pieces.size * eighth // 8 + eighth for eighth in range(8))}
-        ranks = np.argsort(self._order)
+        ranks, share = np.argsort(self._order), np.float64(fraction)
         slack = math.ceil(
-            max(self._spread.half_width((ranks < place) - float(fraction)) for place in places) - 0.5
+            max(self._spread.half_width(np.subtract(ranks < place, share)) for place in places) - 0.5
         )
         first = self._find(rank - slack)[1] if rank - slack >= 1 <= total else pieces.starts[self._order[0]]
         last = self._find(rank + slack)[1] if rank + slack <= total else pieces.ends[self._order[-1]] - 1

@@ -1,7 +1,8 @@
 """How much of each node's noise the estimator lets into an answer.
 
 An answer's variance needs the nodes' weights squared, and its tails their fourth powers, summed over each
-level. Arrays of such *power sums* have the shape (2, levels, ...); the last level is the missing cell.
+level. Arrays of such *power sums* have the shape (2, levels, ...). After a tree's own levels come two more:
+the missing cell, and the estimator's rounding, which acts as one more node at each edge that cuts a node.
 """
 
 from collections.abc import Sequence
@@ -45,9 +46,10 @@ def range_power_sums(tree: Tree, ranges: Ranges) -> Floats:
     together = cut + (children[a] - apart - 1) * _powers(taken)
     same_group = np.ones((tree.height, size), bool)
     same_group[:-1] = (path.first[a] == path.first[z]) & (path.inside[a] * path.inside[z] > 0)
-    sums = np.ones((2, tree.height + 1, size))
-    sums[:, :-1] = np.where(same_group, together, alone[a] + alone[z])
-    sums[:, -1] = ranges.ends > tree.cells
+    sums = np.ones((2, tree.height + 2, size))
+    sums[:, :-2] = np.where(same_group, together, alone[a] + alone[z])
+    sums[:, -2] = ranges.ends > tree.cells
+    sums[:, -1] = path.inside.any(axis=0).reshape(2, size).sum(axis=0)
     return sums
 
 
@@ -60,13 +62,23 @@ def weighted_power_sums(trees: Sequence[Tree], ranges: Sequence[Ranges], weights
     for place, (tree, each) in enumerate(zip(trees, ranges, strict=True)):
         axis = Axis(tree, each)
         nodes, along = axis.nodes(), weights.swapaxes(0, place)
-        node_weights = _node_weights(axis, nodes, along.reshape(len(along), -1))
+        flat = along.reshape(len(along), -1)
+        node_weights = np.vstack([_node_weights(axis, nodes, flat), _rounding_weights(axis, flat)])
         weights = node_weights.reshape(-1, *along.shape[1:]).swapaxes(0, place)
-        levels.append(nodes.searchsorted([*tree.offsets, tree.missing_node + 1]))
+        levels.append(nodes.searchsorted([*tree.offsets[1:], tree.missing_node + 1]))
     sums = _powers(weights)
     for place, cuts in enumerate(levels, start=1):
-        sums = np.stack([part.sum(place) for part in np.split(sums, cuts[1:-1], place)], place)
+        sums = np.stack([part.sum(place) for part in np.split(sums, cuts, place)], place)
     return sums
+
+
+def _rounding_weights(axis: Axis, weights: Floats) -> Floats:
+    """Where one range ends and the next begins, the rounding of their edge cancels."""
+    jumps = np.zeros((len(axis.edges), weights.shape[1]))
+    jumps[axis.edges.searchsorted(axis.ranges.ends)] += weights
+    jumps[axis.edges.searchsorted(axis.ranges.starts)] -= weights
+    rounded: Floats = jumps[axis.paths.inside.any(axis=0)]
+    return rounded
 
 
 def _node_weights(axis: Axis, nodes: Ints, weights: Floats) -> Floats:

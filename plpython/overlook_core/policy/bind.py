@@ -28,9 +28,11 @@ def build_layout(policy: Policy, type_names: Mapping[str, str]) -> Layout:
         step = str(spec["step"]) if "step" in spec else None
         timezone = spec.get("timezone", "UTC") if type_names[name] == "timestamptz" else None
         columns[name] = Column(name, quantizer, tree, step, timezone)
-    layout = Layout(
-        policy.epsilon, dict(type_names), columns, policy.synopses, policy.privacy_unit, policy.storage
-    )
+    synopses = policy.synopses
+    if not policy.lists_synopses:  # jsonb has shuffled the columns, so follow the source
+        places: dict[tuple[str, ...], int] = {(name,): place for place, name in enumerate(columns)}
+        synopses = tuple(sorted(synopses, key=lambda each: places.get(each.columns, len(places))))
+    layout = Layout(policy.epsilon, dict(type_names), columns, synopses, policy.privacy_unit, policy.storage)
     for synopsis in layout.synopses:
         _check_size(layout, synopsis)
     return layout

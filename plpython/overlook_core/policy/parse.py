@@ -20,6 +20,7 @@ class Policy(NamedTuple):
     synopses: tuple[Synopsis, ...]
     privacy_unit: PrivacyUnit | None
     storage: str
+    lists_synopses: bool
 
     def column_names(self) -> list[str]:
         """Every column of the source that the policy reads."""
@@ -51,7 +52,7 @@ def parse_policy(text: str) -> Policy:
         raise invalid(
             "privacy_unit", "needs snapshot storage", 'Remove "storage": the kept rows are drawn only once.'
         )
-    return Policy(epsilon, columns, synopses, unit, storage)
+    return Policy(epsilon, columns, synopses, unit, storage, "synopses" in policy)
 
 
 def _columns(raw: object) -> dict[str, Spec]:

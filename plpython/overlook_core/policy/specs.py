@@ -161,7 +161,10 @@ def _period(raw: object, kind: types.Temporal, field: str) -> clock.Step:
     try:
         period = clock.parse_step(raw)
     except ValueError:
-        hint = 'Give a whole number of seconds, minutes, hours, days, weeks, months, quarters or years: "15 minutes".'
+        hint = (
+            "Give a whole number of seconds, minutes, hours, days, weeks, months, quarters or years: "
+            '"15 minutes".'
+        )
         raise invalid(field, f"cannot be {written(raw)}", hint) from None
     if kind.name == "date" and period.micros % clock.DAY:
         raise invalid(field, "must be whole days for a date", 'For example: "1 day".')

@@ -2,6 +2,7 @@
 
 from importlib import import_module
 
+from overlook_core import limits
 from overlook_core.analysis.arguments import Arguments
 from overlook_core.server import stored
 from overlook_core.server.replies import reply
@@ -18,7 +19,9 @@ _QUERIES = {
     "sum": ("statistics", "total"),
     "column_cells": ("cells", "column_cells"),
     "cells": ("cells", "cells"),
+    "cell_margins": ("cells", "cell_margins"),
     "margin": ("cells", "margin"),
+    "weighted_margin": ("cells", "weighted_margin"),
 }
 
 
@@ -28,4 +31,5 @@ def answer(request: str, release: str | None, arguments: str) -> str:
         query = getattr(import_module(f"overlook_core.analysis.{module}"), function)
         return query(stored.open_release(release), parsed)
 
-    return reply(work, arguments, caller_reads_rows=False)
+    most_bytes = limits.CELL_LIST_BYTES if request in ("margin", "weighted_margin") else limits.ARGUMENT_BYTES
+    return reply(work, arguments, caller_reads_rows=False, most_bytes=most_bytes)

@@ -64,14 +64,18 @@ def _retract(arguments: Arguments) -> str:
     name, curator = arguments["release"], spi.current_user()
     release_id, layout, row = _find(name)
     if not row["may_retract"]:
-        hint = "A release is retracted by whoever published it, by a curator who can read its source, or by a superuser."
+        hint = (
+            "A release is retracted by whoever published it, by a curator who can read its source, "
+            "or by a superuser."
+        )
         raise NotAllowed(f"permission denied to retract {shown(name)}", hint)
 
     def destroy() -> None:
         ledger.lock()
         for gone in spi.query(
             """DELETE FROM overlook_private.releases WHERE id = $1 RETURNING source_id,
-               ARRAY(SELECT view FROM jsonb_to_recordset(summary -> 'synopses') AS entry(view text) WHERE view <> '') AS views""",
+               ARRAY(SELECT view FROM jsonb_to_recordset(summary -> 'synopses') AS entry(view text)
+                     WHERE view <> '') AS views""",
             ("uuid", release_id),
         ):
             views.drop_views(name, gone["views"])

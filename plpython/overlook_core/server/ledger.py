@@ -24,8 +24,9 @@ def check_budget(root: Member, epsilon: Decimal) -> None:
             raise BudgetExceeded(
                 f"epsilon {epsilon:f} is more than the budget of {root.shown} has left: "
                 f"{row['spent']:f} of {row['budget']:f} is spent",
-                "The epsilons of a source's releases add up, retracted ones too. To accept the greater loss of "
-                f"privacy: SELECT overlook.set_budget({string(root.shown)[1:]}, {row['needed']:f});",
+                "The epsilons of a source's releases add up, retracted ones too. "
+                "To accept the greater loss of privacy: "
+                f"SELECT overlook.set_budget({string(root.shown)[1:]}, {row['needed']:f});",
             )
 
 
@@ -33,10 +34,12 @@ def _source_id(root: Member, first_budget: Decimal) -> str:
     found = spi.query(
         "SELECT source_id FROM overlook_private.source_relations WHERE relation::oid = $1", ("oid", root.oid)
     )
-    # Under an old snapshot we may miss a row just added; the unique constraint then fails the transaction.
+    # Under an old snapshot we may miss a row just added. ON CONFLICT then raises a serialization failure.
     found = found or spi.query(
-        """WITH source AS (INSERT INTO overlook_private.sources (last_name, budget) VALUES ($2, $3) RETURNING id)
-           INSERT INTO overlook_private.source_relations SELECT id, $1 FROM source RETURNING source_id""",
+        """WITH source AS (
+               INSERT INTO overlook_private.sources (last_name, budget) VALUES ($2, $3) RETURNING id)
+           INSERT INTO overlook_private.source_relations SELECT id, $1 FROM source
+           ON CONFLICT DO NOTHING RETURNING source_id""",
         ("oid", root.oid),
         ("text", root.shown),
         ("numeric", first_budget),
@@ -54,8 +57,10 @@ def record(
     """`release` is its id and name."""
     release_id, name = release or (None, None)
     spi.query(
-        """WITH source AS (UPDATE overlook_private.sources SET spent = spent + $6 WHERE id = $3 RETURNING budget)
-           INSERT INTO overlook_private.ledger (action, curator, source_id, release_id, release, epsilon, budget)
+        """WITH source AS (
+               UPDATE overlook_private.sources SET spent = spent + $6 WHERE id = $3 RETURNING budget)
+           INSERT INTO overlook_private.ledger
+               (action, curator, source_id, release_id, release, epsilon, budget)
            SELECT $1, $2, $3, $4, $5, $6, budget FROM source""",
         ("text", action),
         ("text", curator),

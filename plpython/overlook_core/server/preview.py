@@ -82,7 +82,8 @@ def preview_rows(source: Source, layout: Layout, arguments: Arguments) -> dict[s
         people = f"SELECT count(*) AS n FROM source WHERE {person} IS NOT NULL GROUP BY {person}"
         sums += [
             f"count(*) - count({person}) AS without_person",
-            f"(SELECT coalesce(sum(greatest(n - {unit.max_rows}, 0)), 0)::int8 FROM ({people}) AS people) AS over_cap",
+            f"(SELECT coalesce(sum(greatest(n - {unit.max_rows}, 0)), 0)::int8 "
+            f"FROM ({people}) AS people) AS over_cap",
         ]
     fence = "MATERIALIZED" if source.rows().read_once else "NOT MATERIALIZED"
     rows = scan.selection(layout, source.root.sql, list(layout.types))

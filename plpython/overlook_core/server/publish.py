@@ -94,7 +94,8 @@ def publish(name: str | None, source_oid: object, policy_text: str | None) -> st
         for entry, view in zip(summary["synopses"], views.create_views(name, layout, source), strict=True):
             entry["view"] = view
         spi.query(
-            """INSERT INTO overlook_private.releases (id, name, source_id, mechanism, policy, layout, summary, published_by)
+            """INSERT INTO overlook_private.releases
+                   (id, name, source_id, mechanism, policy, layout, summary, published_by)
                VALUES ($1, $2, $3, $4, $5, $6, $7, $8)""",
             ("uuid", release_id),
             ("text", name),

@@ -22,13 +22,16 @@ def is_operational(error: BaseException) -> bool:
     return bool(state.startswith(_OPERATIONAL_CLASSES) or state == _LOCK_NOT_AVAILABLE)
 
 
-def reply(work: Callable[[Arguments], object], arguments: str, caller_reads_rows: bool) -> str:
+def reply(
+    work: Callable[[Arguments], object],
+    arguments: str,
+    caller_reads_rows: bool,
+    most_bytes: int = limits.ARGUMENT_BYTES,
+) -> str:
     """Only a caller who may read the rows is told more of an unforeseen error than its kind."""
     try:
-        if len(arguments) > limits.ARGUMENT_BYTES:
-            raise LimitExceeded(
-                f"the arguments exceed the limit of {limits.ARGUMENT_BYTES:,} bytes", "Send less."
-            )
+        if len(arguments) > most_bytes:
+            raise LimitExceeded(f"the arguments exceed the limit of {most_bytes:,} bytes", "Send less.")
         return json.dumps(work(load_json(arguments)), separators=(",", ":"), check_circular=False)
     except Refusal as refusal:
         parts = _parts(refusal)
@@ -40,7 +43,10 @@ def reply(work: Callable[[Arguments], object], arguments: str, caller_reads_rows
             parts = {"sqlstate": raised["sqlstate"], "message": raised["message"]}
         else:
             what = repr(error) if caller_reads_rows else type(error).__name__
-            hint = "Run `overlook install` as a superuser to repair the installation. If that does not help, it is a bug."
+            hint = (
+                "Run `overlook install` as a superuser to repair the installation. "
+                "If that does not help, it is a bug."
+            )
             parts = _parts(BrokenInstallation(f"overlook-pg failed unexpectedly: {what}", hint))
     return "!" + json.dumps(parts)
 

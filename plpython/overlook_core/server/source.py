@@ -36,7 +36,8 @@ _TYPE_NAMES = {
 _BASE_TYPE = """
     WITH RECURSIVE chain AS (
         SELECT oid, typtype, typbasetype FROM pg_type WHERE oid = {}
-        UNION ALL SELECT base.oid, base.typtype, base.typbasetype FROM pg_type AS base JOIN chain ON base.oid = chain.typbasetype)
+        UNION ALL SELECT base.oid, base.typtype, base.typbasetype
+        FROM pg_type AS base JOIN chain ON base.oid = chain.typbasetype)
     SELECT oid::int8 AS base, typtype FROM chain WHERE typtype <> 'd'"""
 
 _COLUMNS = f"""
@@ -44,24 +45,32 @@ _COLUMNS = f"""
     FROM pg_attribute, LATERAL ({_BASE_TYPE.format("atttypid")}) AS base_type
     WHERE attrelid = $1 AND attnum > 0 AND NOT attisdropped ORDER BY attnum"""
 
-# The planner evaluates the constant parts of index and statistics expressions, whatever the query.
+# The planner evaluates the constant parts of index, statistics and partition expressions, whatever the query.
 # Built-in objects have no rows in pg_depend.
-_MEMBERS = """
+_RUNS_CUSTOM_CODE = """
+    SELECT FROM (
+        SELECT 'pg_class'::regclass, indexrelid FROM pg_index WHERE indrelid = class.oid
+        UNION ALL SELECT 'pg_class'::regclass, partrelid FROM pg_partitioned_table WHERE partrelid = class.oid
+        UNION ALL SELECT tableoid, oid FROM pg_statistic_ext WHERE stxrelid = class.oid) AS own(catalog, id)
+    JOIN pg_depend ON classid = catalog AND objid = id AND objsubid = 0
+    WHERE refclassid IN ('pg_proc'::regclass, 'pg_operator'::regclass)
+       OR refclassid = 'pg_type'::regclass AND (SELECT typtype FROM pg_type WHERE oid = refobjid) <> 'e'"""
+
+_WRAPPER = """
+    SELECT fdwname::text FROM pg_foreign_table JOIN pg_foreign_server AS server ON server.oid = ftserver
+    JOIN pg_foreign_data_wrapper AS wrapper ON wrapper.oid = srvfdw WHERE ftrelid = class.oid"""
+
+_MEMBERS = f"""
     WITH RECURSIVE members(oid) AS (
-        SELECT $1 UNION SELECT inhrelid FROM pg_inherits JOIN members ON inhparent = members.oid WHERE NOT inhdetachpending)
-    SELECT class.oid::int8, nspname::text AS schema, relname::text AS name, class.oid::regclass::text AS shown,
-           relkind AS kind, relpersistence = 't' AS temporary, relrowsecurity AS row_security,
-           pg_has_role(relowner, 'USAGE') AS owned,
-           has_table_privilege(class.oid, 'SELECT') AND has_schema_privilege(relnamespace, 'USAGE') AS readable,
-           (SELECT fdwname::text FROM pg_foreign_table JOIN pg_foreign_server AS server ON server.oid = ftserver
-            JOIN pg_foreign_data_wrapper AS wrapper ON wrapper.oid = srvfdw WHERE ftrelid = class.oid) AS wrapper,
-           EXISTS (
-               SELECT FROM (SELECT 'pg_class'::regclass, indexrelid FROM pg_index WHERE indrelid = class.oid
-                            UNION ALL SELECT tableoid, oid FROM pg_statistic_ext WHERE stxrelid = class.oid) AS own(catalog, id)
-               JOIN pg_depend ON classid = catalog AND objid = id
-               WHERE refclassid IN ('pg_proc'::regclass, 'pg_operator'::regclass)
-                  OR refclassid = 'pg_type'::regclass AND (SELECT typtype FROM pg_type WHERE oid = refobjid) <> 'e'
-           ) AS runs_custom_code
+        SELECT $1
+        UNION SELECT inhrelid FROM pg_inherits JOIN members ON inhparent = members.oid
+              WHERE NOT inhdetachpending)
+    SELECT class.oid::int8, nspname::text AS schema, relname::text AS name,
+           class.oid::regclass::text AS shown, relkind AS kind, relpersistence = 't' AS temporary,
+           relrowsecurity AS row_security, pg_has_role(relowner, 'USAGE') AS owned,
+           has_table_privilege(class.oid, 'SELECT')
+               AND has_schema_privilege(relnamespace, 'USAGE') AS readable,
+           ({_WRAPPER}) AS wrapper, EXISTS ({_RUNS_CUSTOM_CODE}) AS runs_custom_code
     FROM members JOIN pg_class AS class USING (oid) JOIN pg_namespace ON pg_namespace.oid = relnamespace
     WHERE class.oid = $1 OR relpersistence <> 't' ORDER BY class.oid <> $1, class.oid"""
 
@@ -132,7 +141,9 @@ class Source(NamedTuple):
 
     def distinct_values(self) -> dict[str, float]:
         found = spi.query(
-            """SELECT attname, max(CASE WHEN n_distinct > 0 THEN n_distinct ELSE -n_distinct * reltuples END) AS estimate
+            """SELECT attname,
+                      max(CASE WHEN n_distinct > 0 THEN n_distinct ELSE -n_distinct * reltuples END) AS
+                      estimate
                FROM unnest($1, $2, $3) AS member(id, schema, name) JOIN pg_class ON oid = id
                JOIN pg_stats ON schemaname = schema AND tablename = name GROUP BY attname""",
             ("oid[]", [each.oid for each in self.members]),
@@ -172,7 +183,7 @@ def published_type(name: str, what: str) -> str:
     if name in ("uuid", "other"):
         raise UnsupportedSource(
             f"{what} has a type that cannot be cut into cells",
-            "The types are integers, numeric, floats, date, time, timestamp, timestamptz, text, varchar, char(n), "
-            "boolean, enums, and domains over these. Cast it in a view, and publish the view.",
+            "The types are integers, numeric, floats, date, time, timestamp, timestamptz, text, varchar, "
+            "char(n), boolean, enums, and domains over these. Cast it in a view, and publish the view.",
         )
     return name

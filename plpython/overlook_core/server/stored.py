@@ -101,7 +101,8 @@ def _snapshot(release: StoredRelease, number: int) -> Iterator[CellCounts]:
     whole = True
     for chunk in range(max(row["chunks"], 1)):
         found = spi.query(
-            "SELECT sealed FROM overlook_private.counts WHERE release_id = $1 AND synopsis = $2 AND chunk = $3",
+            """SELECT sealed FROM overlook_private.counts
+               WHERE release_id = $1 AND synopsis = $2 AND chunk = $3""",
             *where,
             ("int4", chunk),
         )

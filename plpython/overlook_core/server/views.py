@@ -1,4 +1,4 @@
-"""A release's noisy views and its quantized view. Neither depends on the source, which stays free to change."""
+"""A release's noisy views and its quantized view. Neither keeps the source from changing."""
 
 from collections.abc import Collection, Sequence
 from itertools import count
@@ -63,7 +63,10 @@ def create_views(release: str, layout: Layout, source: Source) -> list[str | Non
             f"{identifier(name)} {column.quantizer.type.sql}" for name, column in layout.columns.items()
         )
         query = f"SELECT * FROM overlook._quantized_rows({string(release)}) AS quantized({columns})"
-        comment = "The source's current rows, each value replaced by its cell's lower bound. No noise: not for analysts."
+        comment = (
+            "The source's current rows, each value replaced by its cell's lower bound. "
+            "No noise: not for analysts."
+        )
         _create(identifier("overlook_quantized", release), query, "overlook_curator", comment)
     return names
 
@@ -75,7 +78,8 @@ def _noisy_query(release: str, layout: Layout, synopsis: Synopsis, source: Sourc
         for axis, name in zip("xyz", synopsis.columns, strict=False)
     ]
     names = ", ".join(map(string, synopsis.columns))
-    return f"SELECT {', '.join([*columns, 'count'])} FROM overlook.cells({string(release)}, ARRAY[{names}]::text[])"
+    cells = f"overlook.cells({string(release)}, ARRAY[{names}]::text[])"
+    return f"SELECT {', '.join([*columns, 'count'])} FROM {cells}"
 
 
 def _own_type(layout: Layout, source: Source, name: str) -> str:
@@ -83,8 +87,9 @@ def _own_type(layout: Layout, source: Source, name: str) -> str:
     if layout.types[name] == "enum":
         for row in spi.query(
             """SELECT oid::regtype::text AS name FROM pg_type
-               WHERE oid = $1 AND has_schema_privilege(typnamespace, 'USAGE') AND has_type_privilege(oid, 'USAGE')
-                 AND NOT EXISTS (SELECT FROM pg_cast WHERE casttarget = $1)""",
+               WHERE oid = $1 AND has_schema_privilege(typnamespace, 'USAGE')
+                 AND has_type_privilege(oid, 'USAGE') AND NOT EXISTS (SELECT FROM pg_cast
+                 WHERE casttarget = $1)""",
             ("oid", source.columns[name].base_oid),
         ):
             return str(row["name"])

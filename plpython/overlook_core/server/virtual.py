@@ -28,7 +28,9 @@ def _hazard(source: Source, layout: Layout) -> str | None:
         if member.row_security:
             return f"{member.shown} has row-level security"
         if member.runs_custom_code:
-            return f"{member.shown} has an index or statistics on an expression that is not built in"
+            return (
+                f"{member.shown} has an index, statistics or a partition key with code that is not built in"
+            )
     for name, type_name in layout.types.items():
         if name not in source.columns:
             return f"column {shown(name)} has been renamed or dropped"
@@ -47,7 +49,8 @@ def _require_read_committed() -> None:
     ):
         raise InvalidArgument(
             "virtual storage needs the READ COMMITTED isolation level",
-            "Run this outside REPEATABLE READ and SERIALIZABLE transactions, or publish with snapshot storage.",
+            "Run this outside REPEATABLE READ and SERIALIZABLE transactions, "
+            "or publish with snapshot storage.",
         )
 
 
@@ -117,7 +120,8 @@ def rescan(release: StoredRelease, number: int) -> CellCounts:
     (row,) = spi.query(
         """SELECT fingerprint, relation::oid::int8 FROM overlook_private.fingerprints
            JOIN overlook_private.releases ON id = release_id
-           LEFT JOIN overlook_private.source_relations USING (source_id) WHERE release_id = $1 AND synopsis = $2""",
+           LEFT JOIN overlook_private.source_relations USING (source_id)
+           WHERE release_id = $1 AND synopsis = $2""",
         ("uuid", release.id),
         ("int4", number),
     )
@@ -150,5 +154,6 @@ def _scan(release: StoredRelease, relation: int, number: int) -> CellCounts:
 def _changed(release: StoredRelease, reason: str) -> SourceChanged:
     return SourceChanged(
         f"the source of release {shown(release.name)} has changed: {reason}",
-        "New counts under the old noise would leak. A curator can undo the change, or retract the release and publish again.",
+        "New counts under the old noise would leak. "
+        "A curator can undo the change, or retract the release and publish again.",
     )

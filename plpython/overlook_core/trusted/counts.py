@@ -9,7 +9,7 @@ from overlook_core.arrays import Ints, running_sums
 
 
 class CellCounts:
-    """`cells` rise. A cell's number is its place in the row-major grid of all cells, missing ones included."""
+    """`cells` rise. A cell's number is its place in the row-major grid that includes missing cells."""
 
     def __init__(self, cells: Ints, counts: Ints) -> None:
         self.cells = cells

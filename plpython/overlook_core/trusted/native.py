@@ -70,9 +70,12 @@ def lower_sql(quantizer: Quantizer, cell: str) -> str:
         return f"((ARRAY[{bounds}])[{cell} + 1])::{kind.sql}"
     cell = f"nullif({cell}, {quantizer.cells})"
     if isinstance(kind, types.Temporal):
-        bound = f"{literal(kind, quantizer.start)} + make_interval(secs => {cell} * {quantizer.step // clock.SECOND})"
+        seconds = f"{cell} * {quantizer.step // clock.SECOND}"
+        bound = f"{literal(kind, quantizer.start)} + make_interval(secs => {seconds})"
     else:
-        bound = f"'{kind.text(quantizer.start)}'::numeric + {cell} * '{kind.text(quantizer.step)}'::numeric"
+        bound = (
+            f"trim_scale('{kind.text(quantizer.start)}' + {cell} * '{kind.text(quantizer.step)}'::numeric)"
+        )
     return f"({bound})::float8::{kind.sql}" if isinstance(kind, types.Float) else f"({bound})::{kind.sql}"
 
 
@@ -122,7 +125,8 @@ def _float_step_number(steps: Steps, kind: types.Float, value: str) -> str:
     nearest = f"round(({value} - '{float(start - step)!r}'::float8) / '{float(step)!r}'::float8)"
     if max(denominator, 2 * (largest + step * denominator)) < 2**53:
         # Whole numbers are exact, and one division rounds correctly.
-        edge = f"({nearest} * {step * denominator}::float8 + '{(start - step) * denominator}'::float8) / {denominator}::float8"
+        whole = f"{nearest} * {step * denominator}::float8 + '{(start - step) * denominator}'::float8"
+        edge = f"({whole}) / {denominator}::float8"
     else:
         edge = (
             f"({nearest}::int8 * '{kind.text(step)}'::numeric + '{kind.text(start - step)}'::numeric)::float8"

@@ -33,14 +33,9 @@ def counts_query(layout: Layout, rows: Rows, synopses: Sequence[Synopsis]) -> st
         tables = [union(tables)]
     sharded = rows.sharded and not prelude
     pairs = "string_agg(int8send(cell) || int8send(n), ''::bytea)"
-    return (
-        prelude
-        + "SELECT "
-        + ", ".join(
-            f"(SELECT {pairs} FROM ({_counts(layout, each, tables, sharded, rows.distinct_values)}) AS counts) AS s{place}"
-            for place, each in enumerate(synopses)
-        )
-    )
+    counts = [_counts(layout, each, tables, sharded, rows.distinct_values) for each in synopses]
+    packed = [f"(SELECT {pairs} FROM ({each}) AS counts) AS s{place}" for place, each in enumerate(counts)]
+    return f"{prelude}SELECT {', '.join(packed)}"
 
 
 def alias(layout: Layout, name: str) -> str:
@@ -104,7 +99,7 @@ def _counts(
 def _group_raw_values(
     layout: Layout, synopsis: Synopsis, name: str, sharded: bool, distinct_values: Mapping[str, float]
 ) -> bool:
-    """Whether to find the cell once for each distinct value, not once for each row. The counts are the same."""
+    """Whether to find the cell for each distinct value, not for each row. The counts are the same."""
     quantizer = layout.columns[name].quantizer
     if layout.types[name] in ("enum", "boolean"):
         return True
