@@ -1,0 +1,73 @@
+"""The privacy loss as an analyst could measure it, on neighbouring tables over many keys.
+
+Each release holds many disjoint copies of the experiment, one for each value of `trial`, and has a key of its
+own. Keys are seeded here, so the test cannot flake. Every measurement is a lower bound with 99.9% confidence.
+"""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.server.helpers import column
+
+EPSILON, KEYS, TRIALS = 1, 10, 2000
+TRIAL = {"values": list(range(TRIALS))}
+# The new row or person is in cell 0 of x. An experiment gives the spec of x and how many rows a person has.
+EXPERIMENTS = {
+    "flat": ({"min": 0, "max": 1, "step": 1}, 1),
+    "tree": ({"min": 0, "max": 3, "step": 1, "branching": 2}, 1),
+    "person": ({"min": 0, "max": 1, "step": 1}, 3),
+}
+# The first two cells of x, for each trial.
+ANSWERS = """
+    SELECT array_agg(count ORDER BY y_bucket)
+    FROM private_heatmap(%s, 'trial', 'x', y_edges => ARRAY[0, 1, 2])
+    GROUP BY x_bucket"""
+
+
+def measured_epsilon(db, experiment):
+    spec, max_rows = EXPERIMENTS[experiment]
+    db.admin.execute("""
+        CREATE SEQUENCE public.seeds; GRANT USAGE ON public.seeds TO overlook_owner;
+        CREATE OR REPLACE FUNCTION overlook_private.random_key() RETURNS bytea VOLATILE
+        RETURN sha256(int8send(nextval('public.seeds')))""")
+    rows_each = 1 if max_rows == 1 else 2 * max_rows
+    db.curator.execute(f"""
+        CREATE TABLE present AS SELECT trial, 0 AS x
+        FROM generate_series(0, {TRIALS - 1}) AS trial, generate_series(1, {rows_each});
+        CREATE TABLE absent (LIKE present);
+        SELECT overlook.set_budget('present', 99), overlook.set_budget('absent', 99)""")
+    policy = {
+        "epsilon": EPSILON,
+        "columns": {"trial": TRIAL, "x": spec},
+        "synopses": [{"columns": ["trial", "x"]}],
+    }
+    if max_rows > 1:
+        policy["privacy_unit"] = {"column": "trial", "max_rows": max_rows}
+    hits = {}
+    for table in ("present", "absent"):
+        for key in range(KEYS):
+            db.publish(f"{table}{key}", table, policy)
+        answers = np.vstack([column(db.analyst, ANSWERS, f"{table}{key}") for key in range(KEYS)])
+        looks_present = answers[:, 0] >= max_rows
+        if experiment == "tree":
+            looks_present &= (answers.sum(axis=1) >= 1) & (answers[:, 0] - answers[:, 1] >= 1)
+        hits[table] = int(looks_present.sum())
+    present, absent = (stats.binomtest(each, KEYS * TRIALS).proportion_ci(0.999) for each in hits.values())
+    return math.log(present.low / absent.high)
+
+
+@pytest.mark.parametrize("experiment", EXPERIMENTS)
+def test_the_measured_loss_stays_under_the_stated_one(db, experiment):
+    assert 0.5 * EPSILON < measured_epsilon(db, experiment) <= EPSILON
+
+
+@pytest.mark.parametrize("experiment", EXPERIMENTS)
+def test_a_build_with_half_the_noise_is_caught(db, experiment):
+    halved = db.admin.execute("""
+        UPDATE overlook_private.code SET source = replace(source, 'ravel(), scale)', 'ravel(), scale / 2)')
+        WHERE source LIKE '%laplace(numbers.ravel(), scale)%'""")
+    assert halved.rowcount == 1
+    assert measured_epsilon(db, experiment) > EPSILON
