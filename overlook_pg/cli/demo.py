@@ -57,6 +57,8 @@ def demo(directory: Directory = None, no_serve: NoServe = False) -> None:
             while cluster.is_running():
                 time.sleep(0.2)
             raise cluster.failure("the private PostgreSQL has stopped")
+        if sys.stderr.isatty():
+            note()  # the terminal has echoed ^C
     note(f'Stopped. The data stays in "{cluster.directory}" for the next run.')
 
 

@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 
 import pytest
 
@@ -147,7 +146,7 @@ def test_other_systems_are_told_what_to_install(machine, monkeypatch):
 
 
 def test_a_server_on_the_path_is_found(tmp_path, monkeypatch):
-    (tmp_path / "initdb").write_text(f"#!{sys.executable}\nprint('initdb (PostgreSQL) 17.2 (a build)')")
+    (tmp_path / "initdb").write_text("#!/bin/sh\necho 'initdb (PostgreSQL) 17.2 (a build)'")
     (tmp_path / "initdb").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     assert list(programs.installations())[-1] == programs.Programs(tmp_path, 17)
