@@ -118,9 +118,12 @@ def _name(release: str, suffix: str) -> str:
 
 
 def _shape(connection: Connection, query: Composable) -> list[tuple[str, str]]:
+    """An enum becomes text, since the target lacks its type. COPY writes the two alike."""
     columns = connection.execute(SQL("SELECT * FROM ({}) AS query LIMIT 0").format(query)).description or []
     types = connection.execute(
-        "SELECT format_type(type, -1) FROM unnest(%s::oid[]) AS type",
+        "SELECT CASE typtype WHEN 'e' THEN 'text' ELSE format_type(oid, -1) END"
+        " FROM unnest(%s::oid[]) WITH ORDINALITY AS types(oid, place)"
+        " JOIN pg_catalog.pg_type USING (oid) ORDER BY place",
         [[column.type_code for column in columns]],
     )
     return [(column.name, type_name) for column, (type_name,) in zip(columns, types, strict=True)]

@@ -8,6 +8,7 @@ import typer
 
 from overlook_pg.cli.options import Confidence, Dsn, Format, OutputFormat, Release
 from overlook_pg.cli.output import note, plain, print_rows, progress, warn
+from overlook_pg.cli.session import open_asking_for_password
 
 
 def sql(
@@ -22,10 +23,10 @@ def sql(
     format: Format = OutputFormat.TABLE,
 ) -> None:
     """Answer the SQL you would write on the raw table, with noisy counts and their intervals."""
-    from overlook_pg.client import connect
+    from overlook_pg.client.client import client_owning
 
     text = _read_query() if query == "-" else query
-    with connect(dsn) as client:
+    with client_owning(open_asking_for_password(dsn)) as client:
         if explain:
             statement = client.explain(text, confidence=confidence)
             # A file or a pipe must get the statement exactly, or it would mean something else.
@@ -72,13 +73,16 @@ def export(
     format: Format = OutputFormat.TABLE,
 ) -> None:
     """Write a release's noisy views and policy as ordinary tables in another database."""
-    from overlook_pg.database import open_connection
     from overlook_pg.errors import InvalidArgument
     from overlook_pg.export import export_release
 
     if not to.strip():
         raise InvalidArgument("--to is empty", "Give a database name, a connection string or a URI.")
-    with open_connection(dsn) as source, open_connection(to) as target, progress("Exporting") as step:
+    with (
+        open_asking_for_password(dsn) as source,
+        open_asking_for_password(to) as target,
+        progress("Exporting") as step,
+    ):
         done = export_release(
             source, release, target, schema, replace, lambda table: step(f"Exporting {table}")
         )

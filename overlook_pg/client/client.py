@@ -256,7 +256,11 @@ class Client:
 
 def connect(dsn: str | None = None) -> Client:
     """Connects as psql does: by the DSN, the PG* variables or a service file."""
-    connection = open_connection(dsn)
+    return client_owning(open_connection(dsn))
+
+
+def client_owning(connection: Connection) -> Client:
+    """Checks and sets up a new connection, and closes it if that fails."""
     client = Client(connection)
     try:
         client._api_schema()

@@ -49,6 +49,8 @@ def rewrite(connection: Connection, api_schema: str, text: str, confidence: floa
         def prepare(node: ast.Node) -> ast.Node:
             return guard(zones.pin(node), query.probe)
 
-        plan = OverCells if can_list_cells(query.columns) else OverFilters
-        rewritten = plan(query, map_expressions(query.select, prepare), confidence).build()
-        return Rewritten(tree.final_text(rewritten), Notices(query, prepare).all(), zones.only)
+        kind = OverCells if can_list_cells(query.columns) else OverFilters
+        plan = kind(query, map_expressions(query.select, prepare), confidence)
+        statement = tree.final_text(plan.build())
+        notices = Notices(query, prepare).all(plan.without_interval())
+        return Rewritten(statement, [*notices, *zones.notices()], zones.only)

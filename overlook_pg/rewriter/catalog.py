@@ -51,13 +51,13 @@ class Column:
     type: str
     kind: str
     cells: int
-    low: str | None
-    high: str | None
-    step: str | None
-    timezone: str | None
-    spec: str
-    includes_high: bool
-    source_type: str | None
+    low: str | None = None
+    high: str | None = None
+    step: str | None = None
+    timezone: str | None = None
+    spec: str = "{}"
+    includes_high: bool = False
+    source_type: str | None = None
 
     @property
     def zone(self) -> str | None:
@@ -71,6 +71,10 @@ class Column:
     def is_wide(self) -> bool:
         """Whether a cell may hold more than one value."""
         return self.kind != "values" and not (self.is_discrete and self.step in ("1", "1 day", "1 days"))
+
+    @property
+    def lists_every_value(self) -> bool:
+        return self.type == "boolean" and self.cells == 2
 
     @property
     def is_ordered_text(self) -> bool:
@@ -97,26 +101,30 @@ class Release:
     columns: dict[str, Column]
     synopses: list[list[str]]
     distinct: list[str]
+    privacy_unit: str | None
+    max_rows: int | None
 
     def call(self, function: str, *arguments: object, **named: object) -> ast.Node:
         """A call of one of the private_* functions on this release."""
-        given = [tree.constant(each) for each in (self.name, *arguments)]
-        given += [
-            ast.NamedArgExpr(arg=tree.constant(value), name=name, argnumber=-1)
-            for name, value in named.items()
-            if value is not None
-        ]
-        return tree.changed(
-            tree.expression("f()"), funcname=tree.names(self.api_schema, function), args=tuple(given)
-        )
+        return tree.call((self.api_schema, function), self.name, *arguments, **named)
 
     def example(self, function: str, *arguments: object, **named: object) -> str:
         """A statement for a hint."""
         return "SELECT * FROM " + tree.text(self.call(function, *arguments, **named)).removeprefix("public.")
 
+    def named_columns(self) -> list[Column]:
+        """With a stand-in for each that has only a distinct count, whose type does not matter."""
+        others = [name for name in self.distinct if name not in self.columns]
+        return [*self.columns.values(), *(Column(name, "text", "values", 0) for name in others)]
+
     def together(self, wanted: set[str]) -> list[Column]:
         """The columns in the policy's order, if some synopsis holds them all."""
         columns = [column for column in self.columns.values() if column.name in wanted]
+        if not self.synopses:
+            raise NotPublished(
+                f"the release {shown(self.name)} has only distinct counts",
+                "Ask for count(DISTINCT column), or ask the curator for a synopsis.",
+            )
         if not any(wanted <= set(synopsis) for synopsis in self.synopses):
             raise self._apart([column.name for column in columns])
         return columns
@@ -147,12 +155,16 @@ def find_release(connection: Connection, api_schema: str, source: ast.RangeVar) 
     synopses = connection.execute(
         "SELECT kind, columns FROM overlook.synopses WHERE release = %s ORDER BY synopsis", [name]
     ).fetchall()
+    unit = "SELECT privacy_unit, max_rows FROM overlook.releases WHERE release = %s"
+    privacy_unit, max_rows = connection.execute(unit, [name]).fetchone() or (None, None)
     return Release(
         name,
         api_schema,
         {column.name: column for column in columns},
         [held for kind, held in synopses if kind == "counts"],
         [held[0] for kind, held in synopses if kind == "distinct"],
+        privacy_unit,
+        max_rows,
     )
 
 

@@ -55,7 +55,7 @@ class Comparison:
         """Whether the condition speaks of values that lie in no cell."""
         column = self.column
         if column.kind == "values":
-            if self.operator not in ("=", "<>") or column.type == "boolean":
+            if self.operator not in ("=", "<>") or column.lists_every_value:
                 return False
             test = tree.expression(
                 "value NOT IN (SELECT listed FROM overlook.column_cells(release, name))",

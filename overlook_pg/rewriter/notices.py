@@ -6,25 +6,22 @@ import psycopg
 from pglast import ast
 
 from overlook_core.errors import shown
-from overlook_pg.rewriter import guards, sampling, tree
+from overlook_pg.rewriter import guards, reach, sampling, tree
 from overlook_pg.rewriter.catalog import Column, can_list_cells
 from overlook_pg.rewriter.comparisons import comparisons_in
 from overlook_pg.rewriter.plan import from_item, is_count
 from overlook_pg.rewriter.query import Query
 
 _AS_LOWER_BOUND = "Every row counts as the lower bound of its cell"
-_NO_INTERVAL = (
-    "sum and avg are noisy too, and skip values outside the published range."
-    " private_sum and private_mean give their intervals."
-)
 
 
 class Notices:
     def __init__(self, query: Query, prepare: Callable[[ast.Node], ast.Node]) -> None:
         self._query = query
         self._prepare = prepare  # an expression as it will run; messages quote it as it was written
+        self._missing_rows: dict[str, int | None] = {}
 
-    def all(self) -> list[str]:
+    def all(self, without_interval: list[int]) -> list[str]:
         select = self._query.select
         calls = [call for call in tree.aggregates_in(select) if not call.agg_distinct]
         conditions = list(self._atoms(select.whereClause, *(call.agg_filter for call in calls)))
@@ -33,9 +30,11 @@ class Notices:
             *(notice for atom in conditions for notice in self._about_atom(*atom, is_condition=True)),
             *(notice for atom in keys for notice in self._about_atom(*atom, is_condition=False)),
             *(notice for call in calls for notice in self._about_aggregate(call)),
-            *self._about_unlisted([*keys, *(atom for atom in conditions if atom[0].kind == "values")]),
+            *self._about_open_ends(calls),
             *self._about_guards(select.whereClause, *self._query.grouping_keys(), *calls),
             *self._about_enums(),
+            *self._about_people(),
+            *(_no_interval((select.targetList or ())[place].val) for place in without_interval),
         ]
         return list(dict.fromkeys(found))
 
@@ -65,7 +64,7 @@ class Notices:
             return
         at_null = sampling.applied(node, column.cast(None))
         if probe.attempt(tree.statement("SELECT value IS NOT NULL", value=at_null)) == (True,):
-            yield _missing(column)
+            yield self._missing(column)
         elif (
             is_condition
             and probe.type_of(node) == "boolean"
@@ -100,29 +99,48 @@ class Notices:
             if not isinstance(atom, ast.ColumnRef) and self._query.probe.type_of(atom) == "boolean":
                 yield from self._about_atom(column, atom, is_condition=True)
             elif is_count(call):
-                yield _missing(column)
+                yield self._missing(column)
                 if not isinstance(atom, ast.ColumnRef):  # such as count(NULLIF(x, 5))
                     yield from self._about_atom(
                         column, tree.expression("x IS NULL", x=atom), is_condition=False
                     )
             elif column.is_wide and self._split_cell(column, self._prepare(atom)) != "":
                 yield (
-                    f"{tree.quoted(call)} uses the lower bound of each cell of {shown(column.name)}, and the"
-                    f" cells are wider than one value. {function} allows for their width."
+                    f"{tree.quoted(call)} and its interval use the lower bound of each cell of"
+                    f" {shown(column.name)}, and the cells are wider than one value."
+                    f" {function} allows for their width."
                 )
-        if not is_count(call):
-            yield _NO_INTERVAL
 
-    def _about_unlisted(self, atoms: list[tuple[Column, ast.Node]]) -> Iterator[str]:
-        """Where the noisy count shows that the missing cell holds rows, a NULL group is easy to misread."""
-        for column in dict.fromkeys(column for column, atom in atoms if not self._picks_values(atom)):
+    def _about_open_ends(self, calls: list[ast.FuncCall]) -> Iterator[str]:
+        query, where = self._query, self._query.select.whereClause
+        columns = list(reach.open_ended(query.release, where, *query.grouping_keys()))
+        for call in calls:
+            columns += reach.open_ended(query.release, tree.all_of(where, call.agg_filter), *call.args or ())
+        return (self._missing(column) for column in columns if self._rows_missing_in(column))
+
+    def _rows_missing_in(self, column: Column) -> int | None:
+        """The noisy count of the missing cell, where noise alone cannot explain it."""
+        if column.name not in self._missing_rows:
             source = from_item(self._query.release.call("private_null_count", column.name, confidence=0.9999))
-            select = tree.changed(tree.statement("SELECT WHERE ci_low > 0"), fromClause=(source,))
-            if self._query.probe.row(select) is not None:
-                yield _missing(column)
+            select = tree.changed(tree.statement("SELECT count WHERE ci_low > 0"), fromClause=(source,))
+            [self._missing_rows[column.name]] = self._query.probe.row(select) or [None]
+        return self._missing_rows[column.name]
 
-    def _picks_values(self, atom: ast.Node) -> bool:
-        return [each.operator for each in comparisons_in(atom, self._query.release)] == ["="]
+    def _missing(self, column: Column) -> str:
+        rows = self._rows_missing_in(column)
+        size = f" (about {rows:,} rows in all)" if rows else ""
+        return (
+            f"Values outside {_range(column)} read as NULL: they share its missing cell with the true"
+            f" NULLs{size}."
+        )
+
+    def _about_people(self) -> Iterator[str]:
+        release = self._query.release
+        if release.privacy_unit is not None:
+            yield (
+                f"The release keeps at most {release.max_rows:,} of the rows of each"
+                f" {shown(release.privacy_unit)}, and no row without one."
+            )
 
     def _about_guards(self, *nodes: ast.Node | None) -> Iterator[str]:
         for node in tree.walk(*nodes):
@@ -147,6 +165,8 @@ def _unseen(column: Column) -> str:
     return f"Rows out there are in the missing cell, where {shown(column.name)} reads as NULL."
 
 
-def _missing(column: Column) -> str:
-    name = shown(column.name)
-    return f"NULL in {name} means the missing cell, which also holds whatever is outside {_range(column)}."
+def _no_interval(output: ast.Node) -> str:
+    return (
+        f"{tree.quoted(output)} has no interval, and may be mostly noise where there are few rows."
+        " Select the counts that it rests on, to see theirs."
+    )

@@ -11,7 +11,7 @@ from overlook_core.errors import shown
 from overlook_pg.errors import LimitExceeded
 from overlook_pg.rewriter import tree
 from overlook_pg.rewriter.comparisons import Comparison, comparisons_in
-from overlook_pg.rewriter.plan import Plan, counted_rows, from_item, is_count
+from overlook_pg.rewriter.plan import Interval, Plan, counted_rows, from_item, is_count
 from overlook_pg.rewriter.query import Query
 
 _TIGHTEST = {
@@ -38,11 +38,9 @@ class OverFilters(Plan):
             raise self._refusal(tree.quoted(call), self._try(function, column) if column else "Use count(*).")
         return tree.reference(self._alias(call), "count")
 
-    def margin(self, call: ast.FuncCall) -> ast.Node:
-        alias = self._alias(call)
-        return tree.expression(
-            "high - count", high=tree.reference(alias, "ci_high"), count=self.aggregate(call)
-        )
+    def interval(self, call: ast.FuncCall) -> Interval:
+        count, high = self.aggregate(call), tree.reference(self._alias(call), "ci_high")
+        return Interval.of_count(tree.expression("high - count", high=high, count=count))
 
     def with_source(self, select: ast.SelectStmt) -> ast.SelectStmt:
         counts = tuple(

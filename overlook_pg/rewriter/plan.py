@@ -1,13 +1,27 @@
 """What both ways of answering a query share: distinct counts, and the intervals' columns."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
 
 from pglast import ast
 
-from overlook_pg.rewriter import tree
-from overlook_pg.rewriter.query import Query, map_expressions
+from overlook_pg.rewriter import scaling, tree
+from overlook_pg.rewriter.query import Query, map_expressions, needs_cells
 
 DEFAULT_CONFIDENCE = 0.99
+
+
+class Interval(NamedTuple):
+    """Templates for its ends, in terms of the aggregate's `value` and of further aggregates."""
+
+    low: str
+    high: str
+    parts: dict[str, ast.Node]
+
+    @classmethod
+    def of_count(cls, margin: ast.Node) -> "Interval":
+        return cls("value - margin", "value + margin", {"margin": margin})
 
 
 class Plan(ABC):
@@ -15,48 +29,75 @@ class Plan(ABC):
         self.query = query
         self.select = select
         self.confidence = None if confidence == DEFAULT_CONFIDENCE else confidence
+        self._outputs: list[ast.Node] = [each.val for each in select.targetList or ()]
 
     @abstractmethod
     def aggregate(self, call: ast.FuncCall) -> ast.Node:
         """What takes the place of count, sum or avg."""
 
     @abstractmethod
-    def margin(self, call: ast.FuncCall) -> ast.Node:
-        """Half the width of a count's interval."""
+    def interval(self, call: ast.FuncCall) -> Interval | None:
+        """What the noise leaves open about count, sum or avg."""
 
     @abstractmethod
     def with_source(self, select: ast.SelectStmt) -> ast.SelectStmt:
         """The query, reading from the release."""
 
     def build(self) -> ast.SelectStmt:
-        names, targets = self.query.names, self.select.targetList or ()
-        margins = {place: self._margin(each.val) for place, each in enumerate(targets) if is_count(each.val)}
-        select = self.with_source(map_expressions(self.select, self._replace))
+        select = map_expressions(self.select, self._replace)
+        select = (
+            self.with_source(select) if needs_cells(self.select) else tree.changed(select, fromClause=None)
+        )
         values = [each.val for each in select.targetList or ()]
-        if not margins:
-            return tree.changed(select, targetList=tuple(map(tree.target, values, names)))
-        return self._with_intervals(select, values, margins)
+        if not self._intervals:
+            return tree.changed(select, targetList=tuple(map(tree.target, values, self.query.names)))
+        return self._with_intervals(select, values)
 
-    def _with_intervals(
-        self, select: ast.SelectStmt, values: list[ast.Node], margins: dict[int, ast.Node]
-    ) -> ast.SelectStmt:
+    def without_interval(self) -> list[int]:
+        """The places of the output columns that are noisy and get none."""
+        noisy = [place for place, output in enumerate(self._outputs) if tree.aggregates_in(output)]
+        return [place for place in noisy if place not in self._intervals]
+
+    @cached_property
+    def _intervals(self) -> dict[int, tuple[ast.FuncCall, Interval]]:
+        """By the output column's place. Plain counts come first."""
+        found = {}
+        for place, output in sorted(enumerate(self._outputs), key=lambda each: not is_count(each[1])):
+            call = scaling.aggregate_under(output)
+            if call and (interval := self._interval(call)):
+                found[place] = call, interval
+        return found
+
+    def _with_intervals(self, select: ast.SelectStmt, values: list[ast.Node]) -> ast.SelectStmt:
         """An outer query, so that each margin is computed once. It keeps the inner query's order."""
-        names = self.query.names
+        names, intervals = self.query.names, self._intervals
         # ORDER BY may still name a source column, which no new name may capture.
         reserved = [*names, *self.query.release.columns]
-        inner: list[str] = []
-        for name in names:
-            inner.append(tree.unused(name, [*reserved, *inner]) if name in inner else name)
-        outer = [tree.target(tree.reference(unique), name) for unique, name in zip(inner, names, strict=True)]
+        inner: dict[str, ast.Node] = {}
+
+        def compute(name: str, value: ast.Node) -> ast.Node:
+            unique = tree.unused(name, [*reserved, *inner])
+            inner[unique] = value
+            return tree.reference(unique)
+
+        for name, value in zip(names, values, strict=True):
+            inner[tree.unused(name, [*reserved, *inner]) if name in inner else name] = value
+        own = list(inner)
+        outer = [tree.target(tree.reference(unique), name) for unique, name in zip(own, names, strict=True)]
         shown = list(names)
-        for place in margins:
-            inner.append(tree.unused("margin", [*reserved, *inner]))
-            parts = {"count": tree.reference(inner[place]), "margin": tree.reference(inner[-1])}
-            prefix = f"{tree.clipped(inner[place], 50)}_" if len(margins) > 1 else ""
-            for end, template in [("ci_low", "count - margin"), ("ci_high", "count + margin")]:
+        foremost = [place for place in intervals if is_count(self._outputs[place])] or list(intervals)
+        for place, (call, interval) in intervals.items():
+            output = self._outputs[place]
+            parts = {name: compute(name, part) for name, part in interval.parts.items()}
+            parts["value"] = (
+                tree.reference(own[place]) if output is call else compute("unscaled", self._replace(call))
+            )
+            prefix = "" if foremost == [place] else f"{tree.clipped(own[place], 50)}_"
+            for end, template in [("ci_low", interval.low), ("ci_high", interval.high)]:
                 shown.append(tree.unused(prefix + end, shown))
-                outer.append(tree.target(tree.expression(template, **parts), shown[-1]))
-        select = tree.changed(select, targetList=tuple(map(tree.target, [*values, *margins.values()], inner)))
+                bound = scaling.scaled_like(output, tree.expression(template, **parts))
+                outer.append(tree.target(bound, shown[-1]))
+        select = tree.changed(select, targetList=tuple(map(tree.target, inner.values(), inner)))
         wrapper: ast.SelectStmt = tree.statement("SELECT")
         return tree.changed(wrapper, targetList=tuple(outer), fromClause=(tree.subquery(select, "answer"),))
 
@@ -65,8 +106,10 @@ class Plan(ABC):
             return tree.map_operands(node, self._replace)
         return self._distinct("count", node) if node.agg_distinct else self.aggregate(node)
 
-    def _margin(self, call: ast.FuncCall) -> ast.Node:
-        return self._distinct("ci_high - count", call) if call.agg_distinct else self.margin(call)
+    def _interval(self, call: ast.FuncCall) -> Interval | None:
+        if call.agg_distinct:
+            return Interval.of_count(self._distinct("ci_high - count", call))
+        return self.interval(call)
 
     def _distinct(self, output: str, call: ast.FuncCall) -> ast.Node:
         column = tree.column_name((call.args or ())[0])

@@ -9,7 +9,7 @@ from pglast import ast
 
 from overlook_core.errors import shown, suggestion
 from overlook_pg.database import Connection
-from overlook_pg.errors import UnknownColumn, UnsupportedQuery
+from overlook_pg.errors import UnknownColumn, UnsupportedQuery, translate
 from overlook_pg.rewriter import tree
 from overlook_pg.rewriter.catalog import Column, Release, find_release
 from overlook_pg.rewriter.functions import check_functions
@@ -41,7 +41,7 @@ def resolve(connection: Connection, api_schema: str, select: ast.SelectStmt) -> 
     check_functions(connection, select, release)
     if not tree.aggregates_in(select):
         raise _rows_wanted(select, release)
-    probe = Probe(connection, release.columns.values(), alias)
+    probe = Probe(connection, release.named_columns(), alias)
     try:
         names = probe.output_names(select)
     except psycopg.errors.UndefinedColumn as error:
@@ -50,8 +50,20 @@ def resolve(connection: Connection, api_schema: str, select: ast.SelectStmt) -> 
             if name and f'"{name}"' in str(error.diag.message_primary):
                 raise _unknown_column(name, release) from None
         raise
+    except (psycopg.ProgrammingError, psycopg.DataError) as error:
+        refusal = translate(error)
+        refusal.hint = refusal.hint or "PostgreSQL would refuse this query on the source too."
+        raise refusal from error
     select = _with_positions(select, names, release)
-    return Query(select, release, alias, names, release.together(set(_cell_columns(select))), probe)
+    for name in _cell_columns(select):
+        if name not in release.columns:
+            raise _unknown_column(name, release)
+    columns = release.together(set(_cell_columns(select))) if needs_cells(select) else []
+    return Query(select, release, alias, names, columns, probe)
+
+
+def needs_cells(select: ast.SelectStmt) -> bool:
+    return not all(call.agg_distinct for call in tree.aggregates_in(select))
 
 
 def map_expressions(select: ast.SelectStmt, rule: tree.Rule) -> ast.SelectStmt:
@@ -83,7 +95,11 @@ def _output_references(select: ast.SelectStmt) -> list[ast.Node]:
 
 
 def _with_known_columns(select: ast.SelectStmt, release: Release, source: ast.RangeVar) -> ast.SelectStmt:
-    maybe_outputs = {id(node) for node in _output_references(select) if tree.bare_name(node)}
+    # A bare name may turn out to be an output column. A distinct count needs no cells.
+    exempt = {id(node) for node in _output_references(select) if tree.bare_name(node)}
+    for call in tree.aggregates_in(select):
+        if call.agg_distinct:
+            exempt |= {id(each) for each in call.args or () if tree.column_name(each) in release.distinct}
 
     def check(node: ast.Node) -> ast.Node:
         if not isinstance(node, ast.ColumnRef):
@@ -91,8 +107,9 @@ def _with_known_columns(select: ast.SelectStmt, release: Release, source: ast.Ra
         *qualifiers, name = tree.words(node.fields)
         if not name:
             raise _rows_wanted(None, release)
-        if name not in release.columns and id(node) not in maybe_outputs:
-            raise _unknown_column(name, release)
+        if name not in release.columns and id(node) not in exempt:
+            is_alias = any(each.name == name for each in select.targetList or ())
+            raise _unknown_column(name, release, is_alias)
         if qualifiers == [source.schemaname, source.relname] and not source.alias:
             return tree.reference(qualifiers[1], name)  # the stand-in for the source has no schema
         return node
@@ -122,11 +139,15 @@ def _cell_columns(node: ast.Node) -> Iterator[str]:
             yield from _cell_columns(child)
 
 
-def _unknown_column(name: str, release: Release) -> UnknownColumn:
-    return UnknownColumn(
-        f"the release {shown(release.name)} has no column {shown(name)}",
-        suggestion(name, list(release.columns), "published columns"),
-    )
+def _unknown_column(name: str, release: Release, is_alias: bool = False) -> UnknownColumn:
+    hint = suggestion(name, list(release.columns), "published columns")
+    if is_alias:
+        hint += " An alias works only by itself in GROUP BY or ORDER BY: elsewhere, repeat its expression."
+    elif name in release.distinct:
+        hint += " Of this one, only count(DISTINCT ...) was published."
+    elif name != name.lower():
+        hint += " Double quotes make a name: text goes in single quotes."
+    return UnknownColumn(f"the release {shown(release.name)} has no column {shown(name)}", hint)
 
 
 def _rows_wanted(select: ast.SelectStmt | None, release: Release) -> UnsupportedQuery:

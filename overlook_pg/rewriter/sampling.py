@@ -30,7 +30,7 @@ _SPLIT_CELL = """
     SELECT label
     FROM (SELECT cell, label, typed_low AS low, typed_high AS high, includes_high
           FROM overlook.column_cells(release, name)) AS cells,
-         LATERAL (SELECT inside FROM unnest(parts::numeric[]) AS part
+         LATERAL (SELECT inside FROM unnest(shifted || ARRAY[0.0001, 0.9999]) AS part
                   UNION ALL SELECT unnest(extra)) AS points(point)
     WHERE CASE WHEN point > low AND (high IS NULL OR point < high OR includes_high AND point = high)
                THEN at_point IS DISTINCT FROM at_low END
@@ -41,7 +41,11 @@ _SPLIT_CELL = """
 def split_cell(query: Query, column: Column, node: ast.Node) -> str | psycopg.DataError | None:
     """The label of a cell that the expression cuts through."""
     count = max(2, min(_PER_CELL, _POINTS // column.cells))
-    parts = [step / count + 1e-9 for step in range(1, count)] + [0.0001, 0.9999]
+    # Each cell is tried at other places, so that a pattern such as "minute 30" is met in some cell.
+    shifted = tree.expression(
+        "ARRAY(SELECT (step + mod(cell * 0.618034, 1)) / count FROM generate_series(0, count - 1) AS step)",
+        count=count,
+    )
     extra = [column.cast_plainly(str(each)) for each in _literals(node, column)]
     select = tree.statement(
         _SPLIT_CELL,
@@ -50,7 +54,7 @@ def split_cell(query: Query, column: Column, node: ast.Node) -> str | psycopg.Da
         typed_low=column.cast_plainly(tree.reference("low")),
         typed_high=column.cast_plainly(tree.reference("high")),
         inside=column.cast_plainly(tree.expression(_POINT[column.type])),
-        parts=parts,
+        shifted=shifted,
         extra=[*extra, tree.reference("high")],
         at_point=applied(node, tree.reference("point")),
         at_low=applied(node, tree.reference("low")),

@@ -107,6 +107,17 @@ def constant(value: object) -> ast.Node:
             return ast.A_Const(isnull=False, val=ast.String(sval=str(value)))
 
 
+def call(function: tuple[str, ...], /, *arguments: object, **named: object) -> ast.Node:
+    """A named argument that is None is left out."""
+    given = [constant(each) for each in arguments]
+    given += [
+        ast.NamedArgExpr(arg=constant(value), name=name, argnumber=-1)
+        for name, value in named.items()
+        if value is not None
+    ]
+    return changed(expression("f()"), funcname=names(*function), args=tuple(given))
+
+
 def names(*parts: str) -> tuple[ast.String, ...]:
     return tuple(ast.String(sval=part) for part in parts)
 

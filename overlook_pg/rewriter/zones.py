@@ -10,6 +10,7 @@ from typing import Any
 from pglast import ast
 from pglast.enums import A_Expr_Kind, SQLValueFunctionOp
 
+from overlook_core.errors import shown
 from overlook_pg.errors import UnsupportedQuery
 from overlook_pg.rewriter import tree
 from overlook_pg.rewriter.probe import UNKNOWN
@@ -35,12 +36,23 @@ class Zones:
         self._probe = query.probe
         self._zones = {column.name: column.zone for column in query.columns if column.zone}
         self.only = self._zone_among(set(self._zones))
+        self._mattered = False
 
     def pin(self, node: ast.Node) -> ast.Node:
         if not self._zones:
             return node
         self._probe.types_of(list(_expressions(node)))  # one round trip for the whole expression
-        return self._pin(node, self.only)
+        pinned = self._pin(node, self.only)
+        self._mattered |= pinned != node
+        return pinned
+
+    def notices(self) -> list[str]:
+        session = self._probe.connection.info.parameter_status("TimeZone") or ""
+        return [
+            f"{shown(name)} is read in the time zone of its cells, {zone}, not in the session's, {session}."
+            for name, zone in self._zones.items()
+            if self._mattered and zone.removeprefix("Etc/") != session.removeprefix("Etc/")
+        ]
 
     def _zone_among(self, columns: set[str]) -> str | None:
         zones = {self._zones[name] for name in columns if name in self._zones}
@@ -181,10 +193,10 @@ class Zones:
             tree.text(tree.reference(name)),
             tree.text(tree.constant(zone or self._zones[name])),
         )
-        return UnsupportedQuery(
-            f"{tree.quoted(node)} would depend on the session's time zone",
-            f"Work on the local time: write ({column} AT TIME ZONE {zone_name}) in place of {column}.",
-        )
+        hint = f"Work on the local time: write ({column} AT TIME ZONE {zone_name}) in place of {column}."
+        if not tree.columns_in(node) & set(self._zones):
+            hint = "Write a time as '2024-06-01 12:00', or build it with to_date or make_timestamp."
+        return UnsupportedQuery(f"{tree.quoted(node)} would depend on the session's time zone", hint)
 
 
 def _in_zone(template: str, zone: str, **parts: object) -> ast.Node:

@@ -120,3 +120,19 @@ def test_long_names_do_not_collide(db, bare_db):
         db.publish("é" * 31 + ending, f"t{ending}", {"epsilon": 1, "columns": {"x": {"values": [1]}}})
         export_release(db.analyst, "é" * 31 + ending, bare_db.admin)
     assert len(tables(bare_db)) == 6
+
+
+@pytest.mark.parametrize("storage", ["snapshot", "virtual"])
+def test_the_target_needs_none_of_the_sources_types(db, bare_db, storage):
+    db.curator.execute(
+        "CREATE TYPE size AS ENUM ('s', 'l'); CREATE DOMAIN code AS char(3);"
+        " CREATE TABLE t AS SELECT 'l'::size AS size, 'a'::code AS count"
+    )
+    columns = {"size": {"values": ["s", "l"]}, "count": {"values": ["a"]}}
+    synopses = [{"columns": []}, {"columns": ["size", "count"]}]
+    db.publish("t", "t", {"epsilon": 1e6, "columns": columns, "synopses": synopses, "storage": storage})
+    export_release(db.analyst, "t", bare_db.admin)
+    assert bare_db.admin.execute("SELECT * FROM t_by_size_count WHERE count > 0").fetchall() == [
+        ("l", "a", 1)
+    ]
+    assert bare_db.admin.execute("TABLE t_total").fetchall() == [(1,)]
