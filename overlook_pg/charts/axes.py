@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 from overlook_pg.charts.buckets import (
@@ -15,7 +16,7 @@ from overlook_pg.charts.buckets import (
 )
 from overlook_pg.charts.theme import Spec, text_width
 
-LONGEST_LABEL = 18
+LABEL_ROOM = 132
 LINE_HEIGHT = 14
 
 
@@ -37,6 +38,7 @@ def bucket_axis(
     stops = stops_of(buckets)
     pitch = length / max(stops[-1], 1)
     style: Spec = {"grid": False, "ticks": not centred, "labelPadding": 7 if centred else 4}
+    room: float = LABEL_ROOM
     if name == "y":
         needed = LINE_HEIGHT * (0.9 if categories else 1.8)
     elif not categories:
@@ -45,6 +47,8 @@ def bucket_axis(
         # The labels at the ends are flush with them, and so reach twice as far inwards.
         needed = usual + 8 if centred else max(usual + 22, _room(short[:1] + short[-1:]) + usual // 2 + 6)
         style["labelFlush"] = not centred
+    elif pitch >= (LABEL_ROOM if may_slant else 40):
+        needed = room = pitch - 4  # each category is named, if need be by its start
     elif _room(texts) + 4 > pitch and may_slant:
         needed = LINE_HEIGHT
         style |= {"labelAngle": -50, "labelAlign": "right", "labelBaseline": "middle"}
@@ -61,7 +65,7 @@ def bucket_axis(
                 places.pop(end)
         labels = short_edges([texts[at] for at in places])
     ticks = [stops[at] + (0.5 if centred else 0) for at in places]
-    labels = [_cut(label) for label in labels]
+    labels = [_cut(label, room) for label in labels]
     scale = {"reverse": True} if name == "y" and categories else {}
     return _axis(name, [0, max(stops[-1], 1)], ticks, labels, scale, {"title": title, **style})
 
@@ -117,8 +121,9 @@ def _short_count(count: float) -> str:
     return f"{count / size:g}{suffix}".replace("-", "\N{MINUS SIGN}")
 
 
-def _cut(label: str) -> str:
-    return label if len(label) <= LONGEST_LABEL + 3 else label[:LONGEST_LABEL] + "\N{HORIZONTAL ELLIPSIS}"
+def _cut(label: str, room: float = LABEL_ROOM) -> str:
+    kept = sum(1 for _ in takewhile(lambda width: width <= room, accumulate(map(text_width, label))))
+    return label if kept == len(label) else label[: kept - 1] + "\N{HORIZONTAL ELLIPSIS}"
 
 
 def _room(labels: Sequence[str]) -> int:

@@ -60,6 +60,8 @@ def histogram_spec(
         datasets["curve"] = [
             {"edge": at, "cdf": share} for at, share in zip(stops_of(buckets), shares, strict=True)
         ]
+        for bar, row in zip(bars, rows, strict=True):
+            bar["cdf"] = row["cdf"]
         low, high = params["y_domain"]
         params["cdf_domain"] = [0 if log else low / high, 1]  # 0% lies on the bars' baseline
     else:
@@ -126,7 +128,7 @@ def _slots(buckets: Sequence[Bucket], width: int, capped: bool) -> list[Spec]:
 
 def _bar(row: Row, name: str, slot: Spec) -> Spec:
     return {
-        **{key: row[key] for key in ("count", "ci_low", "ci_high", "cdf") if key in row},
+        **{key: row[key] for key in ("count", "ci_low", "ci_high")},
         **slot,
         "place": name,
         "interval": theme.interval_text(row),

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse
+from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -35,6 +35,8 @@ def described(error: OverlookError) -> dict[str, Any]:
 
 
 def new_app(page: str, token: str | None = None) -> FastAPI:
+    """`page` is the folder of its script and its style."""
+    html = (_STATIC / "page.html").read_text(encoding="utf-8").format(page=page)
     app = FastAPI(openapi_url=None, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, token=token)
     script = vega_script().encode()
@@ -59,7 +61,7 @@ def new_app(page: str, token: str | None = None) -> FastAPI:
 
     @app.get("/")
     def front() -> Response:
-        return FileResponse(_STATIC / page)
+        return HTMLResponse(html)
 
     @app.get("/static/vega.js")
     def vega(request: Request) -> Response:

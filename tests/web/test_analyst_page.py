@@ -54,7 +54,9 @@ def test_opens_on_an_overview(driver, flights_page, sql, flights_db):
     for fact in ("integer", "-60 to 1379", "step 1", "ε", f"Missing {missing:,}"):
         assert fact in driver.text(card("dep_delay"))
     assert intervals(driver.drawn(f"{card('dest')} .chart")) == intervals(sql("histogram", "dest"))
-    assert f"Distinct {sql('distinct_count', 'dest')[0]['count']}" in driver.text(card("dest"))
+    [distinct] = ask(flights_db.analyst, "SELECT * FROM private_distinct_count('flights', 'dest')")
+    shown = distinct["count"] if distinct["ci_low"] > 0 else f"0 to {distinct['ci_high']}"
+    assert f"Distinct {shown}" in driver.text(card("dest"))
 
 
 def test_bars_whiskers_and_cdf_are_drawn_to_the_counts(show, sql):

@@ -220,9 +220,13 @@ def test_from_a_draft_to_a_file_on_a_phone(new_driver, visits, path):
         driver = new_driver(375, 720).open(address)
         assert "still a draft" in driver.text(".remarks")
         assert "No preview yet" in driver.text(".preview")
+        open_column(driver, "age")
+        driver.type("Maximum of age", "120")
         driver.press("Suggest from the rows")
         driver.page.get_by_text("that choice is not private").wait_for()
         assert sum(counts(driver)) == 6000
         assert not driver.overflows()
         assert not path.exists()
-        assert set(saved(driver, path)["columns"]["city"]["values"]) == {"Oslo", "<b>Lima</b>", "Pune"}
+        columns = saved(driver, path)["columns"]
+        assert set(columns["city"]["values"]) == {"Oslo", "<b>Lima</b>", "Pune"}
+        assert (columns["age"]["min"], columns["age"]["max"]) == (0, 120)

@@ -9,7 +9,7 @@ import vl_convert
 
 from overlook_pg import charts
 from overlook_pg.charts.buckets import Bucket, short_edges, stops_of
-from overlook_pg.charts.rendering import to_html
+from overlook_pg.charts.rendering import to_html, to_svg
 from overlook_pg.charts.theme import percent_text
 from overlook_pg.cli.main import run
 from overlook_pg.client import Client
@@ -130,6 +130,16 @@ def test_edges_lose_only_what_none_needs(edges, short):
 def test_only_an_end_that_is_cut_short_is_drawn_narrower(edges, widths):
     buckets = [Bucket(f"[{low}, {high})", low, high) for low, high in pairwise(edges)]
     assert [end - start for start, end in pairwise(stops_of(buckets))] == pytest.approx(widths)
+
+
+def test_a_small_chart_names_each_of_a_few_long_categories():
+    names = [f"{ward} ward of the northern hospital" for ward in ("First", "Second", "Third", "Fourth")]
+    rows = [
+        {"bucket": at, "label": name, "low": name, "high": name, "count": 5, "ci_low": 1, "ci_high": 9}
+        for at, name in enumerate(names)
+    ]
+    texts = svg_texts(to_svg(charts.histogram_spec(rows, "ward", width=290, compact=True)))
+    assert {text[:5] for text in texts if text.endswith("…")} == {name[:5] for name in names}
 
 
 def test_shares_are_rounded_outwards():

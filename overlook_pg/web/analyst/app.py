@@ -30,7 +30,7 @@ def analyst_app(dsn: str | None) -> Iterator[FastAPI]:
 
 
 def _routes(pool: Pool) -> FastAPI:
-    app = new_app("analyst.html")
+    app = new_app("analyst")
 
     @app.post("/api/releases")
     def releases() -> Response:

@@ -51,7 +51,7 @@ def curator_app(dsn: str | None, table: str, path: Path, token: str) -> Iterator
 
 
 def _routes(bench: Workbench, document: Document, token: str) -> FastAPI:
-    app = new_app("curator.html", token)
+    app = new_app("curator", token)
 
     @app.post("/api/start")
     def start() -> Response:

@@ -1,11 +1,11 @@
 import { post } from "../common/api.js";
 import { button, segments, select } from "../common/controls.js";
 import { el } from "../common/dom.js";
-import { plural } from "../common/format.js";
+import { plural, sentence } from "../common/format.js";
 import { explained, note, toast } from "../common/states.js";
 import { parse, typedNumber } from "./exact-json.js";
 import { field, listInput, section, textInput } from "./fields.js";
-import { addColumn, needsFilling, removeColumn } from "./policy.js";
+import { addColumn, isUnfilled, needsFilling, removeColumn } from "./policy.js";
 
 const KEYS = { steps: ["min", "max", "step"], boundaries: ["boundaries"], values: ["values"] };
 const FORMS = {
@@ -71,12 +71,16 @@ export class ColumnsForm {
     try {
       const reply = await post("suggest");
       const suggested = parse(reply.policy).get("columns");
-      this.#remarks = reply.notes.slice(-1); // that the choice is not private
+      this.#remarks = reply.notes.slice(-1).map((text) => sentence(text.replace(/^Warning: /, ""))); // that the choice is not private
       this.session.reshape((policy) => {
         for (const [name, spec] of policy.get("columns")) {
           if (!needsFilling(spec)) continue;
-          if (suggested.has(name)) policy.get("columns").set(name, suggested.get(name));
-          else this.#remarks.push(`Nothing is suggested for ${name}: it may identify people.`);
+          if (suggested.has(name)) {
+            policy.get("columns").set(name, this.#completed(name, spec, suggested.get(name)));
+          } else {
+            removeColumn(policy, name);
+            this.#remarks.push(`${name} is left out: it may identify people, or have no values. You can add it again.`);
+          }
         }
       });
     } catch (error) {
@@ -85,10 +89,21 @@ export class ColumnsForm {
     }
   }
 
+  /** A suggestion replaces nothing that the curator has typed. */
+  #completed(name, spec, suggestion) {
+    if (kindOf(spec) !== kindOf(suggestion)) return suggestion;
+    const isDrafted = (key, value) => String(value) === String(this.#drafted.get(name)?.get(key));
+    const typed = [...spec].filter(([key, value]) => ![value].flat().some(isUnfilled) && !isDrafted(key, value));
+    return new Map([...suggestion, ...typed]);
+  }
+
+  get #drafted() {
+    return parse(this.session.source.draft).get("columns");
+  }
+
   #add(name) {
-    const drafted = parse(this.session.source.draft).get("columns").get(name);
     this.#opened = name;
-    const spec = drafted ?? blankSpec(this.known.get(name).family in FORMS ? "values" : "steps");
+    const spec = this.#drafted.get(name) ?? blankSpec(this.known.get(name).family in FORMS ? "values" : "steps");
     this.session.reshape((policy) => addColumn(policy, name, spec));
     this.onOpen(name);
   }
