@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy. `make bench` runs them, and docs/benchmarks.md holds the figures."""
