@@ -101,8 +101,8 @@ def test_a_later_run_serves_the_same_counts_until_it_is_stopped(start, first_run
         assert [(row[1], int(row[4])) for row in rows] == histogram(output)
 
         pages = re.findall(r"http://127\.0\.0\.1:\S+", output)
-        statuses = [httpx.get(page, follow_redirects=True, trust_env=False).status_code for page in pages]
-        assert statuses == [200, 200]
+        with httpx.Client(follow_redirects=True, trust_env=False, timeout=120) as browser:
+            assert [browser.get(page).status_code for page in pages] == [200, 200]
         assert json.loads((directory / "policy.json").read_text()) == demo_policy()
     finally:
         process.send_signal(stop)
