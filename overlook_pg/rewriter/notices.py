@@ -13,6 +13,7 @@ from overlook_pg.rewriter.plan import from_item, is_count
 from overlook_pg.rewriter.query import Query
 
 _AS_LOWER_BOUND = "Every row counts as the lower bound of its cell"
+_MOST_SAMPLED = 30  # expressions in one query: each takes a pass over its column's cells
 
 
 class Notices:
@@ -20,6 +21,7 @@ class Notices:
         self._query = query
         self._prepare = prepare  # an expression as it will run; messages quote it as it was written
         self._missing_rows: dict[str, int | None] = {}
+        self._sampled = 0
 
     def all(self, without_interval: list[int]) -> list[str]:
         select = self._query.select
@@ -67,6 +69,7 @@ class Notices:
             yield self._missing(column)
         elif (
             is_condition
+            and (self._sampled <= _MOST_SAMPLED or not column.is_wide)
             and probe.type_of(node) == "boolean"
             and sampling.holds_nowhere(self._query, column, node)
         ):
@@ -76,7 +79,8 @@ class Notices:
         """The label of a cell that the expression splits. Empty for none; None if it cannot be told."""
         if isinstance(node, ast.NullTest) and isinstance(node.arg, ast.ColumnRef):
             return ""
-        if column.is_ordered_text or not can_list_cells([column]):
+        self._sampled += 1
+        if column.is_ordered_text or not can_list_cells([column]) or self._sampled > _MOST_SAMPLED:
             return None
         found = sampling.split_cell(self._query, column, node)
         return None if isinstance(found, psycopg.DataError) else found or ""

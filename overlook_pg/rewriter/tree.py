@@ -1,7 +1,6 @@
 """Reading, building and printing pglast's syntax trees. Nothing here changes a node in place."""
 
 from collections.abc import Callable, Iterable, Iterator
-from copy import copy
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -59,14 +58,18 @@ def operands(node: ast.Node) -> Iterator[ast.Node]:
 
 
 def changed(node: N, /, **fields: object) -> N:
-    result = copy(node)
+    result = map_children(node, lambda child: child)
     for field, value in fields.items():
         setattr(result, field, value)
     return result
 
 
 def map_children(node: N, rule: Rule) -> N:
-    return changed(node, **{field: _mapped(getattr(node, field), rule) for field in node})
+    # pglast checks every assignment, which would take most of a rewrite's time.
+    result = object.__new__(type(node))
+    for field in node:
+        object.__setattr__(result, field, _mapped(getattr(node, field), rule))
+    return result
 
 
 def map_operands(node: N, rule: Rule) -> N:
