@@ -239,4 +239,4 @@ def test_a_column_with_only_a_distinct_count(db, columns):
 def test_past_thirty_expressions_a_cut_is_assumed(client):
     conditions = " OR ".join(f"km / 20 + {n} = {n}" for n in range(31))
     [notice] = client.sql(f"SELECT count(*) FROM trips WHERE {conditions}").notices
-    assert "+ 30) = 30` may cut" in notice
+    assert "+ 30 = 30` may cut" in notice
