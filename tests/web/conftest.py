@@ -14,7 +14,10 @@ def browser():
     program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     assert program, "the tests of the pages need chromium on PATH"
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
+        # Emulating a GPU would cost more than the pages do.
+        browser = playwright.chromium.launch(
+            executable_path=program, args=["--disable-quic", "--disable-gpu"]
+        )
         yield browser
         browser.close()
 
@@ -24,8 +27,9 @@ def new_driver(browser):
     """Every test fails on a console error, or on a request to anything but loopback."""
     drivers = []
 
-    def start(width=1280, height=720, **options):
-        context = browser.new_context(viewport={"width": width, "height": height}, **options)
+    def start(width=940, height=700, **options):
+        viewport = {"width": width, "height": height}
+        context = browser.new_context(viewport=viewport, reduced_motion="reduce", **options)
         drivers.append(Driver(context.new_page()))
         return drivers[-1]
 
