@@ -22,20 +22,28 @@ def browser():
         browser.close()
 
 
+@pytest.fixture(scope="module")
+def window(browser):
+    """A tab is far cheaper than a window, and the pages keep nothing in the browser."""
+    context = browser.new_context(reduced_motion="reduce")
+    context.new_page()  # holds the window open between tests
+    return context
+
+
 @pytest.fixture
-def new_driver(browser):
+def new_driver(browser, window):
     """Every test fails on a console error, or on a request to anything but loopback."""
     drivers = []
 
-    def start(width=940, height=700, **options):
-        viewport = {"width": width, "height": height}
-        context = browser.new_context(viewport=viewport, reduced_motion="reduce", **options)
-        drivers.append(Driver(context.new_page()))
+    def start(width=940, height=700, **device):
+        page = browser.new_page(reduced_motion="reduce", **device) if device else window.new_page()
+        page.set_viewport_size({"width": width, "height": height})
+        drivers.append(Driver(page))
         return drivers[-1]
 
     yield start
     for driver in drivers:
-        driver.page.context.close()
+        driver.page.close()
     for driver in drivers:
         assert driver.problems == []
         addresses = [urlsplit(url.removeprefix("blob:")) for url in driver.requests]
