@@ -2,7 +2,7 @@
 -- Each body names the code's digest: after an upgrade, open connections load the new code by themselves.
 
 CREATE OR REPLACE FUNCTION overlook._load()
-RETURNS void LANGUAGE plpython3u STABLE SECURITY DEFINER @private_settings@ AS $$
+RETURNS void LANGUAGE plpython3u STABLE SECURITY DEFINER @private_settings@ SET row_security = on AS $$
 import importlib, importlib.machinery, os, sys
 
 # numpy's linear algebra would start threads, which do not belong in a backend.

@@ -36,28 +36,3 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION overlook._refuse_write() IS 'Internal. Refuses writes to the source of a virtual release.';
-
--- A dropped table's OID could come to name another, here or after a restore. Its ledger stays.
-CREATE OR REPLACE FUNCTION overlook_private.unlink_dropped_sources()
-RETURNS event_trigger LANGUAGE plpgsql VOLATILE SECURITY DEFINER @private_settings@ SET row_security = on AS $$
-DECLARE
-    dropped record;
-BEGIN
-    -- After a restore without grants, doing nothing is better than failing every DROP in the database.
-    IF NOT has_schema_privilege('overlook_private', 'USAGE') THEN
-        RETURN;
-    END IF;
-    FOR dropped IN
-        SELECT source_id, object_identity
-        FROM pg_event_trigger_dropped_objects() JOIN overlook_private.source_relations ON relation::oid = objid
-        WHERE classid = 'pg_class'::regclass AND objsubid = 0
-    LOOP
-        UPDATE overlook_private.sources SET last_name = dropped.object_identity WHERE id = dropped.source_id;
-        DELETE FROM overlook_private.source_relations WHERE source_id = dropped.source_id;
-    END LOOP;
-END
-$$;
-COMMENT ON FUNCTION overlook_private.unlink_dropped_sources() IS 'Internal. Parts a dropped source from its budget.';
-
-CREATE EVENT TRIGGER overlook_source_dropped ON sql_drop EXECUTE FUNCTION overlook_private.unlink_dropped_sources();
-ALTER EVENT TRIGGER overlook_source_dropped ENABLE ALWAYS;

@@ -12,6 +12,9 @@ CREATE OR REPLACE VIEW overlook_private.named_sources AS
     LEFT JOIN pg_class ON pg_class.oid = links.relation
     LEFT JOIN pg_namespace ON pg_namespace.oid = relnamespace;
 
+-- Only ever locked: see overlook_private.wait_for_scans. It is a view because pg_dump locks every table.
+CREATE OR REPLACE VIEW overlook_private.scan_gate AS SELECT;
+
 CREATE OR REPLACE VIEW overlook.releases AS
     SELECT releases.name AS release, sources.name AS source, (policy ->> 'epsilon')::numeric AS epsilon,
            summary ->> 'storage' AS storage, summary #>> '{privacy_unit,column}' AS privacy_unit,
@@ -42,7 +45,7 @@ CREATE OR REPLACE VIEW overlook.ledger AS
     SELECT published.entry, published.release, sources.name AS source, published.epsilon,
            sum(published.epsilon) OVER (PARTITION BY published.source_id ORDER BY published.entry) AS spent,
            sources.budget, published.recorded_at AS published_at, published.curator AS published_by,
-           retracted.recorded_at AS retracted_at
+           retracted.recorded_at AS retracted_at, published.privacy_unit, published.max_rows
     FROM overlook_private.ledger AS published
     JOIN overlook_private.named_sources AS sources ON sources.id = published.source_id
     LEFT JOIN overlook_private.ledger AS retracted

@@ -13,29 +13,38 @@ $$;
 COMMENT ON FUNCTION overlook.column_cells(text, text) IS
     'The bounds of a column''s cells, numbered from 0, without the missing cell. Reads no count.';
 
+CREATE OR REPLACE FUNCTION overlook._lower_bounds(release text, column_name text, cells integer)
+RETURNS TABLE (cell bigint, low text) LANGUAGE sql STABLE @wrapper_settings@ AS $$
+    SELECT start + place - 1, low FROM generate_series(0, cells - 1, 20000) AS start,
+        json_array_elements_text(overlook._ask('lower_bounds', release, jsonb_build_object('column', column_name, 'start', start)))
+            WITH ORDINALITY AS stretch(low, place)
+$$;
+COMMENT ON FUNCTION overlook._lower_bounds(text, text, integer) IS 'Internal. One axis of overlook.cells.';
+
 CREATE OR REPLACE FUNCTION overlook.cells(release text, columns text[])
 RETURNS TABLE (cell bigint, x text, y text, z text, count bigint)
-LANGUAGE sql STABLE ROWS 10000 @wrapper_settings@ SET jit = off AS $$
+LANGUAGE sql STABLE ROWS 10000 @wrapper_settings@ SET jit = off SET enable_nestloop = off AS $$
     WITH reply AS MATERIALIZED (
-        SELECT * FROM json_to_record(overlook._ask('cells', release, jsonb_build_object('columns', columns)))
-            AS reply(x text[], y text[], z text[], counts bigint[])
+        SELECT x, y, z, counts::bigint[], ARRAY(SELECT unnest(columns)) AS names
+        FROM json_to_record(overlook._ask('cells', release, jsonb_build_object('columns', columns)))
+            AS reply(x integer, y integer, z integer, counts text)
     )
-    SELECT counts.place - 1, x.low, y.low, z.low, counts.count
+    SELECT place - 1, xs.low, ys.low, zs.low, counts.count
     FROM unnest((SELECT counts FROM reply)) WITH ORDINALITY AS counts(count, place)
-    JOIN unnest((SELECT x FROM reply)) WITH ORDINALITY AS x(low, place)
-      ON x.place = (counts.place - 1) / (SELECT cardinality(y) * cardinality(z) FROM reply) + 1
-    JOIN unnest((SELECT y FROM reply)) WITH ORDINALITY AS y(low, place)
-      ON y.place = (counts.place - 1) / (SELECT cardinality(z) FROM reply) % (SELECT cardinality(y) FROM reply) + 1
-    JOIN unnest((SELECT z FROM reply)) WITH ORDINALITY AS z(low, place)
-      ON z.place = (counts.place - 1) % (SELECT cardinality(z) FROM reply) + 1
+    JOIN overlook._lower_bounds(release, (SELECT names[1] FROM reply), (SELECT x FROM reply)) AS xs
+      ON xs.cell = (place - 1) / (SELECT y * z FROM reply)
+    JOIN overlook._lower_bounds(release, (SELECT names[2] FROM reply), (SELECT y FROM reply)) AS ys
+      ON ys.cell = (place - 1) / (SELECT z FROM reply) % (SELECT y FROM reply)
+    JOIN overlook._lower_bounds(release, (SELECT names[3] FROM reply), (SELECT z FROM reply)) AS zs
+      ON zs.cell = (place - 1) % (SELECT z FROM reply)
 $$;
 COMMENT ON FUNCTION overlook.cells(text, text[]) IS
     'The noisy count of each combination of the cells of up to three columns. x, y and z are the lower bounds, NULL for missing.';
 
 CREATE OR REPLACE FUNCTION overlook.cell_margins(release text, columns text[], confidence double precision DEFAULT 0.99)
 RETURNS bigint[] LANGUAGE sql STABLE @wrapper_settings@ AS $$
-    SELECT translate(overlook._ask('cell_margins', release,
-        jsonb_build_object('columns', columns, 'confidence', confidence))::text, '[]', '{}')::bigint[]
+    SELECT (overlook._ask('cell_margins', release,
+        jsonb_build_object('columns', columns, 'confidence', confidence)) #>> '{}')::bigint[]
 $$;
 COMMENT ON FUNCTION overlook.cell_margins(text, text[], double precision) IS
     'Half the width of the interval of each row of overlook.cells. Entry n + 1 is that of cell n.';

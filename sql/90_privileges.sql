@@ -5,6 +5,8 @@ ALTER FUNCTION overlook._answer(text, text, jsonb) OWNER TO overlook_owner;
 ALTER FUNCTION overlook._as_owner() OWNER TO overlook_owner;
 ALTER FUNCTION overlook._refuse_write() OWNER TO overlook_owner;
 ALTER FUNCTION overlook_private.unlink_dropped_sources() OWNER TO overlook_owner;
+ALTER FUNCTION overlook_private.note_renamed_sources() OWNER TO overlook_owner;
+ALTER FUNCTION overlook_private.wait_for_scans() OWNER TO overlook_owner;
 ALTER FUNCTION overlook_private.as_scanner() OWNER TO overlook_scanner;
 
 -- Anyone: the building blocks, and which version is installed.
@@ -32,7 +34,7 @@ GRANT EXECUTE ON FUNCTION
     @api@.private_mean(text, text, jsonb, double precision),
     @api@.private_sum(text, text, jsonb, double precision),
     overlook.cells, overlook.column_cells, overlook.cell_margins, overlook.margin, overlook.weighted_margin,
-    overlook._ask, overlook._answer
+    overlook._lower_bounds, overlook._ask, overlook._answer
     TO overlook_analyst;
 
 -- Curators.
@@ -45,7 +47,8 @@ GRANT EXECUTE ON FUNCTION
 -- overlook_owner. It cannot write the code, rewrite the ledger, or change a release.
 GRANT USAGE ON SCHEMA overlook_private TO overlook_owner;
 GRANT USAGE, CREATE ON SCHEMA overlook_views, overlook_quantized TO overlook_owner;
-GRANT EXECUTE ON FUNCTION overlook_private.random_key, overlook_private.as_scanner TO overlook_owner;
+GRANT EXECUTE ON FUNCTION overlook_private.random_key, overlook_private.as_scanner, overlook_private.relink_sources
+    TO overlook_owner;
 GRANT SELECT ON ALL TABLES IN SCHEMA overlook_private TO overlook_owner;
 GRANT INSERT ON overlook_private.ledger, overlook_private.keys, overlook_private.counts, overlook_private.fingerprints
     TO overlook_owner;
@@ -55,6 +58,7 @@ GRANT INSERT, UPDATE ON overlook_private.sources TO overlook_owner;
 DO $$
 DECLARE
     relation regclass;
+    reader text;
 BEGIN
     -- pg_read_all_data and pg_write_all_data pass every grant, but row-level security still binds them.
     FOR relation IN SELECT oid FROM pg_class WHERE relnamespace = 'overlook_private'::regnamespace AND relkind = 'r' LOOP
@@ -62,18 +66,23 @@ BEGIN
         EXECUTE format('DROP POLICY IF EXISTS owner_only ON %s', relation);
         EXECUTE format('CREATE POLICY owner_only ON %s TO overlook_owner USING (true)', relation);
     END LOOP;
-    -- Views read with their owner's rights, which should be no superuser's. This also repairs a restore without owners.
-    FOR relation IN
-        SELECT oid FROM pg_class WHERE relkind = 'v' AND relnamespace::regnamespace::text
-            IN ('overlook', 'overlook_private', 'overlook_views', 'overlook_quantized')
+    -- Views read with their owner's rights, which should be no superuser's. This also repairs a restore without
+    -- owners. A view that someone else has put into our schemas must not gain those rights.
+    FOR relation, reader IN
+        SELECT pg_class.oid, ours.reader FROM (
+            SELECT name, NULL FROM unnest('{overlook.installation, overlook.releases, overlook.columns, overlook.synopses,
+                overlook.ledger, overlook.budgets, overlook_private.named_sources, overlook_private.scan_gate}'::text[]) AS name
+            UNION ALL SELECT 'overlook_quantized.' || quote_ident(name), 'overlook_curator' FROM overlook_private.releases
+            UNION ALL SELECT 'overlook_views.' || quote_ident(view), 'overlook_analyst'
+            FROM overlook_private.releases, jsonb_to_recordset(summary -> 'synopses') AS entry(view text)
+        ) AS ours(name, reader)
+        JOIN pg_class ON pg_class.oid = to_regclass(ours.name)
+        JOIN pg_roles ON pg_roles.oid = relowner AND (rolsuper OR rolname = 'overlook_owner')
     LOOP
         EXECUTE format('ALTER VIEW %s OWNER TO overlook_owner', relation);
-    END LOOP;
-    FOR relation IN SELECT oid FROM pg_class WHERE relkind = 'v' AND relnamespace = 'overlook_views'::regnamespace LOOP
-        EXECUTE format('GRANT SELECT ON %s TO overlook_analyst', relation);
-    END LOOP;
-    FOR relation IN SELECT oid FROM pg_class WHERE relkind = 'v' AND relnamespace = 'overlook_quantized'::regnamespace LOOP
-        EXECUTE format('GRANT SELECT ON %s TO overlook_curator', relation);
+        IF reader IS NOT NULL THEN
+            EXECUTE format('GRANT SELECT ON %s TO %I', relation, reader);
+        END IF;
     END LOOP;
 END
 $$;

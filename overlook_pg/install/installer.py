@@ -12,7 +12,10 @@ from overlook_pg.install import grants, package
 from overlook_pg.install.requirements import require_server_parts, require_superuser
 
 _INSTALL_LOCK = 0x6F7665726C6F6F6B  # "overlook"
-_DROP_EVENT_TRIGGER = "DROP EVENT TRIGGER IF EXISTS overlook_source_dropped"
+_DROP_EVENT_TRIGGERS = """
+    DROP EVENT TRIGGER IF EXISTS overlook_source_dropped;
+    DROP EVENT TRIGGER IF EXISTS overlook_source_renamed;
+    DROP EVENT TRIGGER IF EXISTS overlook_wait_for_scans"""
 
 # Objects elsewhere that DROP SCHEMA ... CASCADE would take along.
 _DEPENDENTS = f"""
@@ -53,7 +56,7 @@ def install(connection: Connection, schema: str | None = None) -> Installation:
         wanted = Installation(package.VERSION, len(migrations), _api_schema(earlier, schema))
         earlier_grants = grants.current_grants(connection)
         connection.execute(package.read_sql("roles.sql"))
-        connection.execute(_DROP_EVENT_TRIGGER)
+        connection.execute(_DROP_EVENT_TRIGGERS)
         for migration in migrations[earlier.format if earlier else 0 :]:
             connection.execute(migration)
         connection.execute(
@@ -68,6 +71,7 @@ def install(connection: Connection, schema: str | None = None) -> Installation:
         connection.execute(package.definitions(wanted.api_schema))
         grants.revoke_all_but_custom(connection, earlier_grants)
         connection.execute(package.privileges(wanted.api_schema))
+        connection.execute(package.read_sql("95_event_triggers.sql"))
     return wanted
 
 
@@ -124,7 +128,7 @@ def uninstall(connection: Connection, force: bool = False) -> None:
         if dependents and not force:
             message = f"these views depend on overlook-pg: {', '.join(dependents)}"
             raise OverlookError(message, "Drop them first, or use --force to drop them too.")
-        connection.execute(_DROP_EVENT_TRIGGER)
+        connection.execute(_DROP_EVENT_TRIGGERS)
         schemas = sql.SQL(", ").join(map(sql.Identifier, package.SCHEMAS))
         connection.execute(sql.SQL("DROP SCHEMA {} CASCADE").format(schemas))
         connection.execute("DROP OWNED BY overlook_owner, overlook_scanner")

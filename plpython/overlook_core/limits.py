@@ -21,6 +21,7 @@ TOP_NODES = 2**21  # a row count reads every top-level node of a synopsis
 BRANCHING = 2**16
 MAX_ROWS = 1_000_000
 NOISE_SCALE = 2**32  # keeps sums of noise inside 63 bits
+PADDING_CELLS = 2**23  # what the noise of the row count may add to a large synopsis's storage
 NAME_BYTES = 63
 
 BUCKETS = 10_000
@@ -30,6 +31,7 @@ FRACTIONS = 100
 VIEW_CELLS = 1_000_000  # not counting missing cells
 QUERY_NODES = 2**26
 RANGE_NODES = 2_500_000  # for one range on each axis, which cannot be worked through in parts
+WEIGHTED_NODES = 4_500_000  # for one interval over many separate ranges
 ARGUMENT_BYTES = 2_000_000
 CELL_LIST_BYTES = 32_000_000  # the arguments of the margin functions, which hold arrays as plain text
 MIN_CONFIDENCE = 0.5

@@ -22,13 +22,14 @@ CREATE TABLE overlook_private.code (
 CREATE TABLE overlook_private.sources (
     id uuid PRIMARY KEY DEFAULT gen_random_uuid(),
     last_name text NOT NULL,
+    dropped_at timestamptz,
     budget numeric NOT NULL,
     spent numeric NOT NULL DEFAULT 0,
     CONSTRAINT within_budget CHECK (0 <= spent AND spent <= budget)
 );
 
 -- A regclass follows renames and is dumped by name. It stands apart from `sources` so that a
--- dump which leaves a source out still restores the ledger.
+-- dump which leaves a source out still restores the ledger; the others are then found by last_name.
 CREATE TABLE overlook_private.source_relations (
     source_id uuid PRIMARY KEY REFERENCES overlook_private.sources,
     relation regclass NOT NULL CONSTRAINT one_source_per_relation UNIQUE
@@ -44,6 +45,8 @@ CREATE TABLE overlook_private.ledger (
     release text,
     epsilon numeric NOT NULL,
     budget numeric NOT NULL,
+    privacy_unit text,
+    max_rows integer,
     CONSTRAINT only_publishing_spends CHECK (epsilon >= 0 AND (epsilon > 0) = (action = 'publish'))
 );
 

@@ -1,4 +1,4 @@
--- For functions that turn their arguments into JSON.
+-- For functions that turn their arguments into JSON. TimeZone stays the caller's: as anywhere in SQL,
+-- it decides on which date a timestamptz argument falls.
 SET search_path = pg_catalog, pg_temp
-SET TimeZone = 'UTC'
 SET extra_float_digits = 1

@@ -123,3 +123,9 @@ def test_badic_nodes_are_aligned_and_tile_their_range(branching):
         assert all(start % size == 0 and size in [branching**n for n in range(9)] for start, size in nodes)
         parents = [(start // (size * branching), size) for start, size in nodes]
         assert all(parents.count(parent) < branching for parent in parents), "siblings should have merged"
+
+
+def test_an_interval_that_needs_too_many_nodes_is_refused():
+    starts = np.arange(300) * 2**16 + 1
+    with pytest.raises(LimitExceeded, match="nodes"):
+        weighted_power_sums([choose_tree(2**32, 2**16)], [Ranges(starts, starts + 1)], np.ones(300))

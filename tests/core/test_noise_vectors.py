@@ -18,7 +18,7 @@ from overlook_core.trusted.synopsis import NoisySynopsis
 KEY = bytes(range(32))
 NODES = np.array([0, 1, 2, 3, 1000, 2**40, 2**63 - 1])
 COUNTS = CellCounts(np.array([0, 7, 403]), np.array([5, 1, 2]))
-LAYOUT = """{
+LAYOUT = """{"format": 1,
   "epsilon": "0.5", "types": [["a", "integer"], ["b", "text"]], "privacy_unit": null, "storage": "snapshot",
   "columns": [
     {"name": "a", "step": "1", "timezone": null, "cells": 100, "fan_outs": [12], "shares": [16, 14],

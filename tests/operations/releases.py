@@ -38,6 +38,7 @@ def publish_all(db):
         db.curator.execute(f"CREATE TABLE {name}_rows AS {SOURCE}")
         db.publish(name, f"{name}_rows", POLICY | policy)
     db.curator.execute("SELECT overlook.retract('retracted'); DROP TABLE orphan_rows")
+    db.curator.execute("ALTER TABLE retracted_rows RENAME TO renamed_rows")
     return db
 
 

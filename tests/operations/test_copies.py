@@ -26,18 +26,24 @@ def original():
         db.close()
 
 
-def restore(original, target, *options):
+def restore(original, target, *options, leave_out=None):
     cluster, _, _ = original
     db = target.database()
     create_roles(db.admin)
     db.server.create_login("curator", "overlook_curator")
     db.server.create_login("analyst", "overlook_analyst")
     db.admin.execute("CREATE TABLE shifts_the_oids AS SELECT 1; DROP TABLE shifts_the_oids")
-    dump = subprocess.run(
-        [cluster.program("pg_dump"), "-Fc", "-d", cluster.dsn()], check=True, capture_output=True
+    command = [
+        cluster.program("pg_dump"),
+        "-Fc",
+        "-d",
+        cluster.dsn(),
+        *(["-T", leave_out] if leave_out else []),
+    ]
+    dump = subprocess.run(command, check=True, capture_output=True).stdout
+    subprocess.run(
+        [target.program("pg_restore"), *options, "-d", target.dsn()], input=dump, check=not leave_out
     )
-    command = [target.program("pg_restore"), "--exit-on-error", *options, "-d", target.dsn()]
-    subprocess.run(command, input=dump.stdout, check=True)
     return db
 
 
@@ -55,12 +61,20 @@ def test_a_dump_restored_into_a_new_cluster(original, new_cluster):
     assert rows(db.admin, GRANTS) == rows(source.admin, GRANTS)
     assert differences(db.admin) == []
     with refused("OV007"):
-        db.publish("again", "retracted_rows", POLICY)
+        db.publish("again", "renamed_rows", POLICY)
     with refused("OV009"):
         db.curator.execute("DELETE FROM virtual_rows")
     db.curator.execute("SELECT overlook.set_budget('snapshot_rows', 2), overlook.retract('virtual')")
     db.publish("again", "snapshot_rows", POLICY)
     assert value(db.analyst, "SELECT spent FROM overlook.ledger WHERE release = 'again'") == 2
+
+
+def test_a_dump_that_leaves_one_source_out_keeps_the_others_budgets(original, new_cluster):
+    db = restore(original, new_cluster(), leave_out="people_rows")
+    with refused("OV007"):
+        db.publish("again", "renamed_rows", POLICY)
+    install(db.admin)
+    assert everything(db.analyst)[:-5] == original[2][:-5]  # the views no longer link the source that is gone
 
 
 def test_a_restore_without_owners_fails_closed_until_it_is_repaired(original, new_cluster):

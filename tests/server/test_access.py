@@ -25,7 +25,16 @@ ANALYST = PUBLIC | {
     *(f"execute private_{name}" for name in ["quantiles", "mean", "sum"]),
     *(
         f"execute {name}"
-        for name in ["cells", "column_cells", "cell_margins", "margin", "weighted_margin", "_ask", "_answer"]
+        for name in [
+            "cells",
+            "column_cells",
+            "cell_margins",
+            "margin",
+            "weighted_margin",
+            "_lower_bounds",
+            "_ask",
+            "_answer",
+        ]
     ),
 }
 CURATOR = ANALYST | {

@@ -56,6 +56,24 @@ def test_renaming_moving_or_rewriting_a_table_keeps_its_budget(db):
     assert column(db.analyst, "SELECT source FROM overlook.ledger") == ["elsewhere.u"]
 
 
+def test_a_table_swapped_under_a_publish_is_not_counted_for_free(db):
+    db.curator.execute("CREATE TABLE t (x int); CREATE TABLE other (x int)")
+    swapper = db.connect("curator")
+    with ThreadPoolExecutor() as pool:
+        with swapper.transaction():
+            swapper.execute("ALTER TABLE t RENAME TO old; ALTER TABLE other RENAME TO t")
+            publishing = pool.submit(db.publish, "t", "t", policy(1))
+            wait_until_blocked(db, db.curator)
+        with refused("OV008", "replaced", hint="again"):
+            publishing.result()
+
+
+def test_the_ledger_keeps_the_privacy_unit_of_a_retracted_release(db):
+    publish_digits(db, privacy_unit={"column": "id", "max_rows": 3})
+    db.curator.execute("SELECT overlook.retract('t')")
+    assert rows(db.analyst, "SELECT privacy_unit, max_rows FROM overlook.ledger") == [("id", 3)]
+
+
 def test_retracting_destroys_the_release_and_refunds_nothing(db):
     publish_digits(db, epsilon=1)
     assert len(counts(db.analyst)) == 10

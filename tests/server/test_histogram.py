@@ -145,6 +145,13 @@ def test_answers_are_the_same_on_every_call_connection_and_setting(analyst, modu
     assert everything(analyst) == everything(analyst) == everything(other)
 
 
+def test_a_moment_falls_on_the_date_that_it_has_for_the_caller(analyst, module_db):
+    other = module_db.connect("analyst")
+    other.execute("SET TimeZone = 'America/New_York'")
+    june = "date_trunc('month', date '2013-06-15')"
+    assert edges(other, f"'day', {june}, {june} + '1 month'") == ["2013-06-01", "2013-07-01"]
+
+
 def test_the_real_flights(flights_db):
     found = rows(
         flights_db.analyst, "SELECT * FROM private_histogram('flights', 'origin', confidence => 0.9999)"

@@ -78,6 +78,13 @@ def test_an_encoding_without_code_point_order_is_refused(server):
         install(db.admin)
 
 
+def test_installing_again_does_not_adopt_someone_elses_view(db):
+    db.admin.execute("GRANT CREATE ON SCHEMA overlook_views TO curator")
+    db.curator.execute("CREATE VIEW overlook_views.mine AS SELECT 1")
+    install(db.admin)
+    assert value(db.admin, "SELECT viewowner FROM pg_views WHERE viewname = 'mine'") == "curator"
+
+
 def test_changed_code_is_found_and_repaired(db):
     db.admin.execute("UPDATE overlook_private.code SET source = source || '#' WHERE module ~ 'noise'")
     db.admin.execute("ALTER FUNCTION overlook._answer RESET search_path")

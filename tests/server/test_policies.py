@@ -81,6 +81,7 @@ TOO_LARGE = [
     (one("d", DAYS | {"max": "9999-01-01", "step": "1 month"}), "calendar cells"),
     ({"columns": {f"c{n}": DIGITS for n in range(201)}}, "200"),
     ({"columns": {"x": WIDE, "y": WIDE}, "synopses": [{"columns": ["x", "y"]}]}, "cells"),
+    (one("x", WIDE) | {"epsilon": 0.001, "privacy_unit": {"column": "s", "max_rows": 500}}, "padding"),
     ({"synopses": [{"columns": ["x"] * 4}]}, "limit of 3"),
 ]
 

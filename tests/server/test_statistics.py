@@ -72,6 +72,31 @@ def test_too_little_data_gives_a_wide_interval(db):
     assert int(median.ci_high) - int(median.ci_low) > 750
 
 
+def test_rows_in_one_corner_of_a_huge_domain(db):
+    columns = {
+        "x": {"min": 0, "max": 10**9, "step": 1},
+        "y": {"min": 0, "max": 10**5, "step": 1, "branching": 5000},
+    }
+    publish_query(db, "corner", "SELECT 100 AS x, 100 AS y FROM generate_series(1, 50)", columns)
+    for name in columns:
+        assert rows(db.analyst, "SELECT * FROM private_mean('corner', %s)", name) == [(100, 100, 100)]
+        assert column(db.analyst, "SELECT value FROM private_quantiles('corner', %s)", name) == ["100"] * 3
+
+
+def test_a_sum_past_the_largest_float_is_no_error(db):
+    publish_query(
+        db,
+        "vast",
+        "SELECT 1.0 AS x",
+        {"x": {"min": 0, "max": 1e299, "step": 1e298}},
+        0.0001,
+        privacy_unit={"column": "x", "max_rows": 400_000},
+    )
+    (row,) = rows(db.analyst, "SELECT * FROM private_sum('vast', 'x')")
+    assert row.ci_low <= row.value <= row.ci_high
+    assert math.isinf(row.ci_low) or math.isinf(row.ci_high)
+
+
 def test_the_real_flights(flights_db):
     medians = column(
         flights_db.analyst, "SELECT value FROM private_quantiles('flights', 'dep_delay', '{0.5}')"

@@ -48,3 +48,14 @@ def test_damaged_or_lost_counts_are_refused(db):
     db.admin.execute("DELETE FROM overlook_private.counts")
     with refused("OV012", "damaged"):
         counts(db.analyst)
+
+
+def test_a_release_that_cannot_be_loaded_says_why_and_can_be_retracted(db):
+    spec = {"boundaries": ["2013-01-01"], "timezone": "Europe/Paris"}
+    publish_query(db, "t", "SELECT now() AS x", {"x": spec})
+    db.admin.execute("""ALTER TABLE overlook_private.releases DISABLE TRIGGER immutable;
+                        UPDATE overlook_private.releases
+                        SET layout = replace(layout::text, 'Paris', 'Gone')::jsonb""")
+    with refused("OV012", "Europe/Gone", hint="tzdata"):
+        counts(db.analyst)
+    assert value(db.connect("curator"), "SELECT overlook.retract('t')") == "t"

@@ -1,9 +1,20 @@
 """Virtual storage: the published counts or a refusal, and never a curator's code with our rights."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import psycopg
 import pytest
 
-from tests.server.helpers import DIGITS, column, counts, publish_digits, refused, rows, value
+from tests.server.helpers import (
+    DIGITS,
+    column,
+    counts,
+    publish_digits,
+    refused,
+    rows,
+    value,
+    wait_until_blocked,
+)
 
 PARTITIONED = """
     CREATE TYPE mood AS ENUM ('sad', 'ok');
@@ -123,6 +134,9 @@ HARMFUL = {
     ),
     "an index of the curator's": f"{TRAP} CREATE INDEX ON one ((x + trap(1)))",
     "a partial index of the curator's": f"{TRAP} CREATE INDEX ON one (x) WHERE x > trap(1)",
+    "a built-in function that leads to the curator's": f"""{TRAP}
+        CREATE TABLE h (x int) PARTITION BY HASH ((x + trap(1)));
+        CREATE INDEX ON one (x) WHERE satisfies_hash_partition('h'::regclass, 1, 0, 1)""",
     "statistics of the curator's": f"{TRAP} CREATE STATISTICS s ON (x + trap(1)) FROM one; ANALYZE one",
 }
 
@@ -142,6 +156,34 @@ def test_any_other_change_is_refused(published, change):
         counts(published.analyst)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        "CREATE INDEX ON s.t ((x + 1))",
+        "CREATE STATISTICS s.stats ON (x + 1) FROM s.t",
+        "ALTER SCHEMA s RENAME TO r",
+    ],
+)
+def test_ddl_that_waits_for_no_reader_cannot_come_between_a_check_and_its_scan(db, change):
+    db.admin.execute(f"GRANT CREATE ON DATABASE {db.name} TO curator")
+    db.curator.execute("CREATE SCHEMA s; CREATE TABLE s.t AS SELECT 1 AS x")
+    db.publish("t", "s.t", {"epsilon": 1, "columns": {"x": DIGITS}, "storage": "virtual"})
+    with ThreadPoolExecutor() as pool:
+        with db.curator.transaction(force_rollback=True):
+            db.curator.execute(change)
+            asking = pool.submit(counts, db.analyst)
+            wait_until_blocked(db, db.analyst)
+        assert len(asking.result()) == 10
+
+
+def test_an_analysts_open_transaction_holds_nothing_back(published):
+    with published.analyst.transaction():
+        counts(published.analyst)
+        published.curator.execute("SET lock_timeout = '10s'; CREATE INDEX ON one ((x + 1)); DROP TABLE t")
+        with refused("OV008", "dropped"):
+            counts(published.analyst)
+
+
 def test_a_refreshed_materialized_view(db):
     db.curator.execute("CREATE TABLE base AS SELECT 1 AS x; CREATE MATERIALIZED VIEW t AS TABLE base")
     db.publish("t", "t", {"epsilon": 1, "columns": {"x": DIGITS}, "storage": "virtual"})
@@ -158,8 +200,8 @@ def test_a_refreshed_materialized_view(db):
     [
         ("CREATE VIEW t AS SELECT 1 AS x", "view"),
         ("CREATE TABLE t (x int); ALTER TABLE t ENABLE ROW LEVEL SECURITY", "row-level security"),
-        (f"{TRAP} CREATE TABLE t (x int); CREATE INDEX ON t (trap(x))", "not built in"),
-        (f"{TRAP} CREATE TABLE t (x int) PARTITION BY LIST ((x + trap(1)))", "not built in"),
+        (f"{TRAP} CREATE TABLE t (x int); CREATE INDEX ON t (trap(x))", "expression"),
+        (f"{TRAP} CREATE TABLE t (x int) PARTITION BY LIST ((x + trap(1)))", "expression"),
     ],
 )
 def test_sources_that_could_run_a_curators_code_are_refused(db, source, reason):

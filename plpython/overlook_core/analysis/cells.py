@@ -17,7 +17,7 @@ from overlook_core.arrays import Floats, Ints
 from overlook_core.errors import InvalidArgument
 from overlook_core.policy.layout import Column
 
-_STRETCH = 20_000  # as in overlook.column_cells
+_STRETCH = 20_000  # as in sql/45_cells.sql
 
 
 def _columns(release: Release, names: object) -> list[Column]:
@@ -40,31 +40,50 @@ def column_cells(release: Release, arguments: Arguments) -> list[dict[str, Any]]
     return [{"cell": cell, **bounds(column.quantizer, cell, cell + 1)._asdict()} for cell in stretch]
 
 
+def lower_bounds(release: Release, arguments: Arguments) -> list[str | None]:
+    """One stretch of a column's, with None for the missing cell. No column has that cell alone."""
+    if arguments["column"] is None:
+        return [None]
+    quantizer, start = release.layout.column(arguments["column"]).quantizer, int(arguments["start"])
+    stretch = range(start, min(start + _STRETCH, quantizer.cells + 1))
+    return [
+        quantizer.type.text(quantizer.lower(cell)) if cell < quantizer.cells else None for cell in stretch
+    ]
+
+
 def cells(release: Release, arguments: Arguments) -> dict[str, Any]:
     columns = _columns(release, arguments["columns"])
     kept = {column.name: Ranges.between(np.arange(column.tree.cells + 2)) for column in columns}
     counts = release.route(kept).counts(kept, {})
-    reply: dict[str, Any] = {"x": [None], "y": [None], "z": [None], "counts": np.ravel(counts).tolist()}
-    for axis, column in zip("xyz", columns, strict=False):
-        quantizer = column.quantizer
-        reply[axis] = [*(quantizer.type.text(quantizer.lower(cell)) for cell in range(quantizer.cells)), None]
-    return reply
+    sizes = dict(zip("xyz", [*counts.shape, 1, 1, 1], strict=False))
+    return sizes | {"counts": _array_text(counts)}
 
 
-def cell_margins(release: Release, arguments: Arguments) -> list[int]:
+def cell_margins(release: Release, arguments: Arguments) -> str:
     columns = _columns(release, arguments["columns"])
     estimates, confidence = release.route([column.name for column in columns]), confidence_of(arguments)
+    found = np.empty([column.tree.cells + 1 for column in columns], np.int64)
     if not columns:
-        return [int(margins(estimates.cumulants({}, {}), confidence))]
-    sums = {column.name: _each_cell_power_sums(column) for column in columns}
-    found: list[int] = margins(estimates.cumulants(sums, {}), confidence).ravel().tolist()
-    return found
+        return _array_text(margins(estimates.cumulants({}, {}), confidence))
+    longest = int(np.argmax(found.shape))
+    stride = max(_STRETCH * found.shape[longest] // found.size, 1)
+    for start in range(0, found.shape[longest], stride):
+        release.check_for_cancel()
+        spans = [(0, size) for size in found.shape]
+        spans[longest] = (start, min(start + stride, found.shape[longest]))
+        sums = {
+            column.name: range_power_sums(column.tree, Ranges.between(np.arange(first, end + 1)))
+            for column, (first, end) in zip(columns, spans, strict=True)
+        }
+        found[tuple(slice(*span) for span in spans)] = margins(estimates.cumulants(sums, {}), confidence)
+    return _array_text(found)
 
 
-def _each_cell_power_sums(column: Column) -> Floats:
-    edges = np.arange(column.tree.cells + 2)
-    stretches = [edges[start : start + _STRETCH + 1] for start in range(0, len(edges) - 1, _STRETCH)]
-    return np.concatenate([range_power_sums(column.tree, Ranges.between(each)) for each in stretches], -1)
+def _array_text(numbers: Ints) -> str:
+    """As PostgreSQL reads a bigint[], which takes it far less memory than JSON."""
+    flat = np.ravel(numbers)
+    parts = (str(flat[start : start + _STRETCH].tolist())[1:-1] for start in range(0, len(flat), _STRETCH))
+    return "{" + ",".join(parts) + "}"
 
 
 def margin(release: Release, arguments: Arguments) -> int:

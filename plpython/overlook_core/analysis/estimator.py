@@ -108,11 +108,11 @@ def estimate(trees: Sequence[Tree], node_counts: NodeCounts, ranges: Sequence[Ra
     """The count of each combination of one range from every axis."""
     axes = [Axis(tree, each) for tree, each in zip(trees, ranges, strict=True)]
     if math.prod(axis.node_count for axis in axes) > limits.QUERY_NODES:
-        raise _too_large(limits.QUERY_NODES)
+        raise too_large(limits.QUERY_NODES)
     return _in_parts(axes, node_counts)
 
 
-def _too_large(limit: int) -> LimitExceeded:
+def too_large(limit: int) -> LimitExceeded:
     return LimitExceeded(
         f"the query needs more than the limit of {limit:,} nodes",
         "Ask for fewer buckets, or name fewer columns or values in the filter.",
@@ -131,7 +131,7 @@ def _in_parts(axes: list[Axis], node_counts: NodeCounts) -> Ints:
             )
             return np.concatenate([first, second], place) if axes[place].ranges.size > 1 else first + second
     if size > limits.RANGE_NODES:
-        raise _too_large(limits.RANGE_NODES)
+        raise too_large(limits.RANGE_NODES)
     return _at_once(axes, node_counts)
 
 

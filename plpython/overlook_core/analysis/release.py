@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,11 @@ from overlook_core.policy.shape import level_costs
 from overlook_core.trusted.tree import Tree
 
 
-class Release:
-    def __init__(
-        self, layout: Layout, node_counts: Callable[[int], NodeCounts], warn: Callable[[str, str], None]
-    ):
-        self.layout, self.node_counts, self.warn = layout, node_counts, warn
+class Release(NamedTuple):
+    layout: Layout
+    node_counts: Callable[[int], NodeCounts]
+    warn: Callable[[str, str], None]
+    check_for_cancel: Callable[[], None] = lambda: None
 
     def route(self, columns: Collection[str]) -> "Estimates":
         number = route(self.layout, columns)
@@ -79,6 +80,7 @@ class Estimates:
     def __init__(self, layout: Layout, number: int, node_counts: NodeCounts) -> None:
         self._layout, self._synopsis, self._node_counts = layout, layout.synopses[number], node_counts
         self._trees = {name: layout.columns[name].tree for name in self._synopsis.columns}
+        self._summed_sums: dict[tuple[str, bytes], Floats] = {}
 
     @cached_property
     def _node_cumulants(self) -> Floats:
@@ -86,6 +88,12 @@ class Estimates:
 
     def _summed(self, name: str, within: Selection) -> Ranges:
         return within[name] if name in within else Ranges.of([(0, self._trees[name].cells + 1)])
+
+    def _summed_power_sums(self, name: str, ranges: Ranges) -> Floats:
+        key = (name, ranges.starts.tobytes() + ranges.ends.tobytes())
+        if key not in self._summed_sums:
+            self._summed_sums[key] = union_power_sums(self._trees[name], ranges)
+        return self._summed_sums[key]
 
     def counts(self, kept: Selection, within: Selection) -> Ints:
         ranges = [kept[name] if name in kept else self._summed(name, within) for name in self._trees]
@@ -113,7 +121,7 @@ class Estimates:
         for sums, names, extra in factors:
             operands += [sums, [0, *(level.pop(name) for name in names), *extra]]
         for name, place in level.items():
-            operands += [union_power_sums(self._trees[name], self._summed(name, within)), [0, place]]
+            operands += [self._summed_power_sums(name, self._summed(name, within)), [0, place]]
         result = [0, *(index for _, _, extra in factors for index in extra)]
         cumulants: Floats = np.einsum(*operands, result)  # type: ignore[call-overload]
         return cumulants

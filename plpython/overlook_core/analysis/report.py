@@ -8,9 +8,10 @@ import numpy as np
 from overlook_core import limits
 from overlook_core.analysis.intervals import margins
 from overlook_core.analysis.ranges import Ranges
-from overlook_core.analysis.release import Estimates
+from overlook_core.analysis.release import Estimates, route
 from overlook_core.analysis.weights import range_power_sums
 from overlook_core.arrays import Floats
+from overlook_core.errors import LimitExceeded
 from overlook_core.policy.bind import build_layout
 from overlook_core.policy.layout import Column, Layout
 from overlook_core.policy.parse import parse_policy
@@ -32,6 +33,7 @@ def check_offline(policy_text: str) -> dict[str, Any]:
 
 
 def report(layout: Layout) -> dict[str, Any]:
+    _check_padding(layout)
     typical = {name: _typical_power_sums(column.tree) for name, column in layout.columns.items()}
     return {
         "epsilon": float(layout.epsilon),
@@ -43,6 +45,21 @@ def report(layout: Layout) -> dict[str, Any]:
         ],
         "synopses": [_synopsis(layout, number, typical) for number in range(len(layout.synopses))],
     }
+
+
+def row_count_slack(layout: Layout) -> int:
+    """The noisy row count is short by more than this for under one key in 10^12."""
+    return 3 * (int(margins(Estimates(layout, route(layout, []), _no_counts).cumulants({}, {}), 0.9999)) + 8)
+
+
+def _check_padding(layout: Layout) -> None:
+    large = [each for each in layout.synopses if layout.cells_with_missing(each) > limits.PADDING_CELLS]
+    if large and layout.storage == "snapshot" and row_count_slack(layout) > limits.PADDING_CELLS:
+        raise LimitExceeded(
+            f"invalid policy: with this much noise, the synopsis of ({', '.join(large[0].columns)}) "
+            f"needs more than the limit of {limits.PADDING_CELLS:,} cells of padding",
+            'Use fewer cells or more epsilon, or add the synopsis {"columns": []} for a better row count.',
+        )
 
 
 def _warnings(layout: Layout) -> list[str]:

@@ -22,6 +22,7 @@ Row = dict[str, Any]
 
 _QUANTILE_PIECES = 4096
 _SUM_PIECES = 16_384
+_FINER_PIECES = 2048  # more for each level below them
 
 
 class _Spread:
@@ -32,7 +33,7 @@ class _Spread:
         self.column = release.layout.column(arguments["column"])
         self._within = filters.select(release, arguments["filter"])
         self._estimates = release.route([self.column.name, *self._within])
-        self._most_pieces = most_pieces
+        self._most_pieces, self._check_for_cancel = most_pieces, release.check_for_cancel
         everything = (0, self.column.tree.cells)
         selected = self._within.get(self.column.name, Ranges.of([everything])).clipped(*everything)
         self.pieces, self.counts = (
@@ -42,13 +43,28 @@ class _Spread:
     def count_pieces(self, cells: Ranges) -> tuple[Ranges, Ints]:
         start, end, tree = int(cells.starts[0]), int(cells.ends[-1]), self.column.tree
         # Pieces that are whole nodes need the fewest nodes below them.
-        fitting = [width for width in tree.widths if end - start <= width * self._most_pieces]
-        width = fitting[0] if fitting else tree.widths[-1]
-        pieces = cells.cut_at(np.arange(start - start % width, end, width))
+        narrower = [width for width in tree.widths if width < end - start] or [1]
+        width = next((each for each in narrower if end - start <= each * self._most_pieces), narrower[-1])
+        return self._counted(cells.cut_at(np.arange(start - start % width, end, width)))
+
+    def _counted(self, pieces: Ranges) -> tuple[Ranges, Ints]:
         return pieces, self._estimates.counts({self.column.name: pieces}, self._within)
+
+    def refine(self) -> None:
+        """Splits the fullest pieces level by level: on a huge domain, the rows may all lie in a few."""
+        tree = self.column.tree
+        for width, fan_out in zip(reversed(tree.widths[:-1]), reversed(tree.fan_outs), strict=True):
+            wide = np.flatnonzero((self.pieces.ends - self.pieces.starts > width) & (self.counts > 0))
+            if len(wide):
+                fullest = wide[np.argsort(-self.counts[wide], kind="stable")[: _FINER_PIECES // fan_out + 1]]
+                firsts = self.pieces.starts[fullest] // width + 1
+                edges = np.add.outer(firsts, np.arange(fan_out - 1)) * width
+                inner = edges[edges < self.pieces.ends[fullest, None]]
+                self.pieces, self.counts = self._counted(self.pieces.cut_at(inner))
 
     def half_width(self, factors: Floats) -> float:
         """Of the error of the sum of the pieces' counts times the factors."""
+        self._check_for_cancel()
         size = float(np.abs(factors).max()) or 1.0  # fourth powers of large values would overflow
         cumulants = self._estimates.weighted_cumulants(
             {self.column.name: self.pieces}, factors / size, self._within
@@ -131,8 +147,8 @@ def _highest(spread: _Spread, cell: int) -> types.Value:
     )
 
 
-def _numbers(release: Release, arguments: Arguments) -> tuple[_Spread, Floats, Floats]:
-    """The pieces, with the least and the greatest value of each."""
+def _numbers(release: Release, arguments: Arguments) -> tuple[_Spread, Floats, Floats, float]:
+    """The pieces, the least and the greatest value of each, and the unit that those are given in."""
     column = release.layout.column(arguments["column"])
     if not isinstance(column.quantizer.type, (types.Number, types.Boolean)):
         message = (
@@ -140,34 +156,35 @@ def _numbers(release: Release, arguments: Arguments) -> tuple[_Spread, Floats, F
         )
         raise InvalidArgument(message, "Use private_quantiles or private_histogram.")
     spread = _Spread(release, arguments, _SUM_PIECES)
+    spread.refine()
     lows = [column.quantizer.lower(cell) for cell in spread.pieces.starts.tolist()]
     highs = [_highest(spread, cell - 1) for cell in spread.pieces.ends.tolist()]
-    return (
-        spread,
-        np.array(lows, float),
-        np.array([math.inf if high is None else high for high in highs], float),
-    )
+    bounds = np.array([lows, [math.inf if high is None else high for high in highs]], float)
+    # A power of two rounds nothing, and keeps sums of the largest floats finite.
+    unit = 2.0 ** math.frexp(np.abs(bounds[np.isfinite(bounds)]).max(initial=0))[1]
+    return spread, bounds[0] / unit, bounds[1] / unit, unit
 
 
 def _middles(lows: Floats, highs: Floats) -> Floats:
     return np.where(np.isfinite(highs), (lows + highs) / 2, lows)
 
 
-def _value_row(value: float, low: float, high: float) -> Row:
-    return {"value": repr(value), "ci_low": repr(min(low, value)), "ci_high": repr(max(high, value))}
+def _value_row(value: float, low: float, high: float, unit: float) -> Row:
+    row = {"value": value, "ci_low": min(low, value), "ci_high": max(high, value)}
+    return {name: repr(number * unit) for name, number in row.items()}
 
 
 def total(release: Release, arguments: Arguments) -> Row:
-    spread, lows, highs = _numbers(release, arguments)
+    spread, lows, highs, unit = _numbers(release, arguments)
     if not spread.pieces.size:
-        return _value_row(0.0, 0.0, 0.0)
+        return _value_row(0.0, 0.0, 0.0, unit)
     low = _dot(lows, spread.counts) - spread.half_width(lows)
     high = _dot(highs, spread.counts) + spread.half_width(highs) if np.isfinite(highs).all() else math.inf
-    return _value_row(_dot(_middles(lows, highs), spread.counts), low, high)
+    return _value_row(_dot(_middles(lows, highs), spread.counts), low, high, unit)
 
 
 def mean(release: Release, arguments: Arguments) -> Row:
-    spread, lows, highs = _numbers(release, arguments)
+    spread, lows, highs, unit = _numbers(release, arguments)
     if not spread.pieces.size:
         return {}
     least, greatest, middles = float(lows.min()), float(highs.max()), _middles(lows, highs)
@@ -186,8 +203,8 @@ def mean(release: Release, arguments: Arguments) -> Row:
         clipped(_dot(middles, spread.counts) / rows) if rows > 0 else float(middles.min() + middles.max()) / 2
     )
     if surely <= 0:
-        return _value_row(value, least, greatest)
-    return _value_row(value, bound(lows, -1), bound(highs, 1) if math.isfinite(greatest) else math.inf)
+        return _value_row(value, least, greatest, unit)
+    return _value_row(value, bound(lows, -1), bound(highs, 1) if math.isfinite(greatest) else math.inf, unit)
 
 
 def _dot(values: Floats, counts: Ints) -> float:

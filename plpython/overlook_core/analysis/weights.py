@@ -5,19 +5,22 @@ level. Arrays of such *power sums* have the shape (2, levels, ...). After a tree
 the missing cell, and the estimator's rounding, which acts as one more node at each edge that cuts a node.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from overlook_core.analysis.estimator import Axis, paths
+from overlook_core import limits
+from overlook_core.analysis.estimator import Axis, paths, too_large
 from overlook_core.analysis.ranges import Ranges
 from overlook_core.arrays import Floats, Ints, running_sums
 from overlook_core.trusted.tree import Tree
 
 
 def _powers(weights: Floats) -> Floats:
-    squares = weights * weights
-    return np.array([squares, squares * squares])
+    powers = np.empty((2, *weights.shape))
+    np.square(np.square(weights, out=powers[0]), out=powers[1])
+    return powers
 
 
 def range_power_sums(tree: Tree, ranges: Ranges) -> Floats:
@@ -58,13 +61,17 @@ def weighted_power_sums(trees: Sequence[Tree], ranges: Sequence[Ranges], weights
 
     The shape is (2, levels of the first tree, levels of the second, ...).
     """
-    levels = []
-    for place, (tree, each) in enumerate(zip(trees, ranges, strict=True)):
-        axis = Axis(tree, each)
-        nodes, along = axis.nodes(), weights.swapaxes(0, place)
+    axes, levels = [Axis(tree, each) for tree, each in zip(trees, ranges, strict=True)], []
+    if (
+        math.prod(axis.node_count + int(axis.paths.inside.any(axis=0).sum()) for axis in axes)
+        > limits.WEIGHTED_NODES
+    ):
+        raise too_large(limits.WEIGHTED_NODES)
+    for place, axis in enumerate(axes):
+        tree, nodes, along = axis.tree, axis.nodes(), weights.swapaxes(0, place)
         flat = along.reshape(len(along), -1)
-        node_weights = np.vstack([_node_weights(axis, nodes, flat), _rounding_weights(axis, flat)])
-        weights = node_weights.reshape(-1, *along.shape[1:]).swapaxes(0, place)
+        flat = np.vstack([_node_weights(axis, nodes, flat), _rounding_weights(axis, flat)])
+        weights = flat.reshape(-1, *along.shape[1:]).swapaxes(0, place)
         levels.append(nodes.searchsorted([*tree.offsets[1:], tree.missing_node + 1]))
     sums = _powers(weights)
     for place, cuts in enumerate(levels, start=1):
@@ -77,7 +84,7 @@ def _rounding_weights(axis: Axis, weights: Floats) -> Floats:
     jumps = np.zeros((len(axis.edges), weights.shape[1]))
     jumps[axis.edges.searchsorted(axis.ranges.ends)] += weights
     jumps[axis.edges.searchsorted(axis.ranges.starts)] -= weights
-    rounded: Floats = jumps[axis.paths.inside.any(axis=0)]
+    rounded: Floats = jumps[axis.paths.inside.any(axis=0) & jumps.any(axis=1)]
     return rounded
 
 

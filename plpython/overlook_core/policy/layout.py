@@ -9,10 +9,12 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from overlook_core.errors import UnknownColumn, shown, suggestion
+from overlook_core.errors import BrokenInstallation, UnknownColumn, shown, suggestion
 from overlook_core.policy import types
 from overlook_core.policy.quantizers import Boundaries, Categories, Quantizer, Steps
 from overlook_core.trusted.tree import Tree
+
+FORMAT = 1  # of a stored layout, and of the sealed counts and fingerprints beside it
 
 
 class Synopsis(NamedTuple):
@@ -63,11 +65,15 @@ class Layout(NamedTuple):
         """Not counting missing cells."""
         return math.prod(tree.cells for tree in self.trees(synopsis))
 
+    def cells_with_missing(self, synopsis: Synopsis) -> int:
+        return math.prod(tree.cells + 1 for tree in self.trees(synopsis))
+
 
 def dump_layout(layout: Layout) -> str:
-    """Format 1. Exact values are strings ("-60", "1/10"), which jsonb keeps as they are."""
+    """Exact values are strings ("-60", "1/10"), which jsonb keeps as they are."""
     return json.dumps(
         {
+            "format": FORMAT,
             "epsilon": str(layout.epsilon),
             "types": list(layout.types.items()),
             "columns": [_dump_column(column) for column in layout.columns.values()],
@@ -100,6 +106,9 @@ def _dump_column(column: Column) -> dict[str, Any]:
 
 def load_layout(text: str) -> Layout:
     stored = json.loads(text)
+    if stored["format"] != FORMAT:
+        message = f"the release is stored in format {stored['format']}, which this version cannot read"
+        raise BrokenInstallation(message, "Upgrade overlook-pg and run `overlook install`.")
     type_names = dict(stored["types"])
     return Layout(
         Decimal(stored["epsilon"]),
@@ -115,7 +124,11 @@ def load_layout(text: str) -> Layout:
 
 
 def _load_column(stored: dict[str, Any], type_name: str) -> Column:
-    kind = types.column_type(type_name, stored["timezone"])
+    try:
+        kind = types.column_type(type_name, stored["timezone"])
+    except ValueError:
+        message = f"this server does not know the time zone {shown(stored['timezone'])}"
+        raise BrokenInstallation(message, "Install or update its tzdata package.") from None
 
     def value(text: str | None) -> types.Value:
         if text is None or type_name in types.TEXT_TYPES:

@@ -18,6 +18,7 @@ _QUERIES = {
     "mean": ("statistics", "mean"),
     "sum": ("statistics", "total"),
     "column_cells": ("cells", "column_cells"),
+    "lower_bounds": ("cells", "lower_bounds"),
     "cells": ("cells", "cells"),
     "cell_margins": ("cells", "cell_margins"),
     "margin": ("cells", "margin"),

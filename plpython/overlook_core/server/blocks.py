@@ -28,7 +28,7 @@ def quantize(value: str | None, type_oid: int, spec: str) -> str:
             cache.put(
                 ("quantizer", type_oid, spec),
                 quantizer,
-                200 * min(quantizer.cells, limits.CALENDAR_CELLS) + 4096,
+                200 * min(quantizer.cells, limits.CALENDAR_CELLS) + 16 * len(spec) + 4096,
             )
         cell = quantizer.cells if value is None else cell_of_text(quantizer, value)
         return quantizer.type.text(quantizer.lower(cell)) if cell < quantizer.cells else None

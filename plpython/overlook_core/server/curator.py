@@ -42,27 +42,23 @@ def _set_budget(arguments: Arguments) -> str:
     return f"{budget:f}"
 
 
-def _find(name: str | None) -> tuple[str, Layout, spi.Row]:
-    """A release's id, layout and row of overlook.releases. Its key stays with overlook_owner."""
-
-    def look_up() -> tuple[str, Layout]:
-        release = stored.find(name)
-        return release.id, release.layout
-
-    release_id, layout = spi.as_role(spi.OWNER, look_up)
+def _find(name: str | None) -> tuple[str, spi.Row]:
+    """A release's id and its row of overlook.releases.
+    It loads nothing, so a damaged one can be retracted."""
+    release_id = spi.as_role(spi.OWNER, lambda: stored.id_of(name))
     (row,) = spi.query(
-        """SELECT source, pg_class.oid::int8 AS relation,
+        """SELECT source, storage, pg_class.oid::int8 AS relation,
                   published_by = current_user OR has_table_privilege(pg_class.oid, 'SELECT')
                   OR (SELECT rolsuper FROM pg_roles WHERE rolname = current_user) AS may_retract
            FROM overlook.releases LEFT JOIN pg_class ON pg_class.oid = relation WHERE release = $1""",
         ("text", name),
     )
-    return release_id, layout, row
+    return release_id, row
 
 
 def _retract(arguments: Arguments) -> str:
     name, curator = arguments["release"], spi.current_user()
-    release_id, layout, row = _find(name)
+    release_id, row = _find(name)
     if not row["may_retract"]:
         hint = (
             "A release is retracted by whoever published it, by a curator who can read its source, "
@@ -82,13 +78,14 @@ def _retract(arguments: Arguments) -> str:
             ledger.record("retract", curator, gone["source_id"], (release_id, name))
 
     spi.as_role(spi.OWNER, destroy)
-    if layout.storage == "virtual" and row["relation"]:
+    if row["storage"] == "virtual" and row["relation"]:
         virtual.thaw(inspect(row["relation"]), release_id)
     return str(name)
 
 
 def _quantized_query(arguments: Arguments) -> str:
-    _, layout, row = _find(arguments["release"])
+    _, row = _find(arguments["release"])
+    layout = spi.as_role(spi.OWNER, lambda: stored.find(arguments["release"]).layout)
     hint = "The release still answers, but its quantized view reads the source as it is now."
     if not row["relation"]:
         raise SourceChanged(f"the source {row['source']} has been dropped", hint)

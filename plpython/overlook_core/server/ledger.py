@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 from overlook_core.errors import BudgetExceeded, InvalidArgument
+from overlook_core.policy.layout import Layout
 from overlook_core.server import spi
 from overlook_core.server.source import Member
 from overlook_core.trusted.native import string
@@ -11,6 +12,7 @@ from overlook_core.trusted.native import string
 def lock() -> None:
     """Curators take turns from here to their commit. Analysts' queries never wait for it."""
     spi.query("LOCK TABLE overlook_private.sources IN SHARE ROW EXCLUSIVE MODE")
+    spi.query("SELECT overlook_private.relink_sources()")
 
 
 def check_budget(root: Member, epsilon: Decimal) -> None:
@@ -52,30 +54,33 @@ def record(
     curator: str,
     source_id: str,
     release: tuple[str, str] | None = None,
-    epsilon: Decimal = Decimal(0),
+    published: Layout | None = None,
 ) -> None:
     """`release` is its id and name."""
     release_id, name = release or (None, None)
+    person, max_rows = (published and published.privacy_unit) or (None, None)
     spi.query(
         """WITH source AS (
                UPDATE overlook_private.sources SET spent = spent + $6 WHERE id = $3 RETURNING budget)
            INSERT INTO overlook_private.ledger
-               (action, curator, source_id, release_id, release, epsilon, budget)
-           SELECT $1, $2, $3, $4, $5, $6, budget FROM source""",
+               (action, curator, source_id, release_id, release, epsilon, privacy_unit, max_rows, budget)
+           SELECT $1, $2, $3, $4, $5, $6, $7, $8, budget FROM source""",
         ("text", action),
         ("text", curator),
         ("uuid", source_id),
         ("uuid", release_id),
         ("text", name),
-        ("numeric", epsilon),
+        ("numeric", published.epsilon if published else 0),
+        ("text", person),
+        ("int4", max_rows),
     )
 
 
-def spend(root: Member, curator: str, release: tuple[str, str], epsilon: Decimal) -> str:
+def spend(root: Member, curator: str, release: tuple[str, str], layout: Layout) -> str:
     """Returns the source's id. A first release sets the budget."""
-    check_budget(root, epsilon)
-    source_id = _source_id(root, first_budget=epsilon)
-    record("publish", curator, source_id, release, epsilon)
+    check_budget(root, layout.epsilon)
+    source_id = _source_id(root, first_budget=layout.epsilon)
+    record("publish", curator, source_id, release, layout)
     return source_id
 
 

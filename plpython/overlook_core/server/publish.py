@@ -1,28 +1,30 @@
 """Publishing: the curator counts the rows, then overlook_owner draws a key and stores the release."""
 
 import json
-import math
 import uuid
 from collections.abc import Sequence
-from decimal import Decimal
 
 from overlook_core import limits
-from overlook_core.analysis import counting
 from overlook_core.analysis.release import Release
-from overlook_core.analysis.report import report
-from overlook_core.errors import InvalidArgument, ReleaseExists, UnsupportedSource, shown, suggestion
+from overlook_core.analysis.report import report, row_count_slack
+from overlook_core.errors import (
+    InvalidArgument,
+    ReleaseExists,
+    SourceChanged,
+    UnsupportedSource,
+    shown,
+    suggestion,
+)
 from overlook_core.policy.bind import build_layout
 from overlook_core.policy.fields import invalid
 from overlook_core.policy.layout import Layout, dump_layout
 from overlook_core.policy.parse import parse_policy
 from overlook_core.server import ledger, spi, stored, views, virtual
-from overlook_core.server.source import Source, inspect, published_type
+from overlook_core.server.source import Source, hold, inspect, published_type
 from overlook_core.trusted import sealing
 from overlook_core.trusted.counts import CellCounts
 from overlook_core.trusted.scan import counts_query
 from overlook_core.trusted.synopsis import MECHANISM
-
-_MOST_PADDING = 2**20
 
 
 def bind(source: Source, policy_text: str | None) -> Layout:
@@ -82,6 +84,8 @@ def publish(name: str | None, source_oid: object, policy_text: str | None) -> st
         )
 
     release_id, curator = str(uuid.uuid4()), spi.current_user()
+    if not hold(source, [source.root]):
+        raise SourceChanged(f"{source.root.shown} was altered or replaced just now", "Publish again.")
     if layout.storage == "virtual":
         virtual.freeze(source, release_id)
     (packed,) = spi.run(counts_query(layout, source.rows(), layout.synopses))
@@ -90,7 +94,7 @@ def publish(name: str | None, source_oid: object, policy_text: str | None) -> st
     def store() -> None:
         ledger.lock()
         _require_new_name(name)
-        source_id = ledger.spend(source.root, curator, (release_id, name), layout.epsilon)
+        source_id = ledger.spend(source.root, curator, (release_id, name), layout)
         for entry, view in zip(summary["synopses"], views.create_views(name, layout, source), strict=True):
             entry["view"] = view
         spi.query(
@@ -129,7 +133,7 @@ def _store_counts(release_id: str, layout: Layout, counts: Sequence[CellCounts])
                 ("bytea", fingerprint),
             )
             continue
-        all_cells = math.prod(tree.cells + 1 for tree in layout.trees(synopsis))
+        all_cells = layout.cells_with_missing(synopsis)
         row_bound = _row_bound(layout, key, counts) if all_cells > sealing.ALWAYS_FULL_CELLS else 0
         for chunk, sealed in enumerate(sealing.seal(key, number, counts[number], all_cells, row_bound)):
             spi.query(
@@ -145,5 +149,4 @@ def _row_bound(layout: Layout, key: bytes, counts: Sequence[CellCounts]) -> int:
     release = Release(
         layout, lambda number: stored.noisy_nodes(layout, key, number, lambda: [counts[number]]), spi.warn
     )
-    rows = counting.count(release, {"filter": None, "confidence": Decimal("0.9999")})
-    return int(rows["count"] + min(8 * (rows["ci_high"] - rows["count"] + 8), _MOST_PADDING))
+    return int(release.route([]).counts({}, {})) + row_count_slack(layout)

@@ -1,6 +1,6 @@
 """What the catalogs say about a source: its columns, and the tables that hold its rows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from overlook_core.errors import (
@@ -45,16 +45,12 @@ _COLUMNS = f"""
     FROM pg_attribute, LATERAL ({_BASE_TYPE.format("atttypid")}) AS base_type
     WHERE attrelid = $1 AND attnum > 0 AND NOT attisdropped ORDER BY attnum"""
 
-# The planner evaluates the constant parts of index, statistics and partition expressions, whatever the query.
-# Built-in objects have no rows in pg_depend.
-_RUNS_CUSTOM_CODE = """
-    SELECT FROM (
-        SELECT 'pg_class'::regclass, indexrelid FROM pg_index WHERE indrelid = class.oid
-        UNION ALL SELECT 'pg_class'::regclass, partrelid FROM pg_partitioned_table WHERE partrelid = class.oid
-        UNION ALL SELECT tableoid, oid FROM pg_statistic_ext WHERE stxrelid = class.oid) AS own(catalog, id)
-    JOIN pg_depend ON classid = catalog AND objid = id AND objsubid = 0
-    WHERE refclassid IN ('pg_proc'::regclass, 'pg_operator'::regclass)
-       OR refclassid = 'pg_type'::regclass AND (SELECT typtype FROM pg_type WHERE oid = refobjid) <> 'e'"""
+# The planner evaluates the constant parts of these expressions, whatever the query. Even a built-in function
+# in one can lead to code of a curator's.
+_EXPRESSIONS = """
+    SELECT FROM pg_index WHERE indrelid = class.oid AND (indexprs IS NOT NULL OR indpred IS NOT NULL)
+    UNION ALL SELECT FROM pg_partitioned_table WHERE partrelid = class.oid AND partexprs IS NOT NULL
+    UNION ALL SELECT FROM pg_statistic_ext WHERE stxrelid = class.oid AND stxexprs IS NOT NULL"""
 
 _WRAPPER = """
     SELECT fdwname::text FROM pg_foreign_table JOIN pg_foreign_server AS server ON server.oid = ftserver
@@ -70,7 +66,7 @@ _MEMBERS = f"""
            relrowsecurity AS row_security, pg_has_role(relowner, 'USAGE') AS owned,
            has_table_privilege(class.oid, 'SELECT')
                AND has_schema_privilege(relnamespace, 'USAGE') AS readable,
-           ({_WRAPPER}) AS wrapper, EXISTS ({_RUNS_CUSTOM_CODE}) AS runs_custom_code
+           ({_WRAPPER}) AS wrapper, EXISTS ({_EXPRESSIONS}) AS has_expressions
     FROM members JOIN pg_class AS class USING (oid) JOIN pg_namespace ON pg_namespace.oid = relnamespace
     WHERE class.oid = $1 OR relpersistence <> 't' ORDER BY class.oid <> $1, class.oid"""
 
@@ -86,7 +82,7 @@ class Member(NamedTuple):
     owned: bool
     readable: bool
     wrapper: str | None
-    runs_custom_code: bool
+    has_expressions: bool
 
     @property
     def sql(self) -> str:
@@ -168,6 +164,21 @@ def inspect(oid: object) -> Source:
         for row in spi.query(_COLUMNS, ("oid", oid))
     }
     return Source(members, columns)
+
+
+def hold(source: Source, members: Sequence[Member]) -> bool:
+    """Locks the members against changes of their shape. False if there was one since `inspect`.
+
+    SQL can name a table only by its name, which may meanwhile have passed to another.
+    """
+    for member in members:
+        spi.lock_by_name(member.sql)
+    moved = spi.query(
+        "SELECT FROM unnest($1, $2) AS member(id, name) WHERE to_regclass(name) IS DISTINCT FROM id",
+        ("oid[]", [each.oid for each in members]),
+        ("text[]", [each.sql for each in members]),
+    )
+    return not moved and inspect(source.root.oid) == source
 
 
 def _type_name(row: spi.Row) -> str:

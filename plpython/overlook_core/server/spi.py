@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any, NoReturn, TypeVar
 
@@ -31,13 +31,14 @@ def query(statement: str, *arguments: tuple[str, object]) -> list[Row]:
     return list(plan.execute([value for _, value in arguments]))
 
 
-def prepare(statement: str) -> Callable[[], list[Row]]:
-    """Parses a generated statement, which locks its tables but neither plans nor runs anything yet."""
-    plan = _plpy().prepare(statement)
-    return lambda: list(plan.execute())
+def lock_by_name(relation: str) -> None:
+    """Parsing takes a reader's lock, and neither plans nor runs anything.
+    Unlike LOCK, it suits any relation."""
+    _plpy().prepare(f"SELECT FROM ONLY {relation}")
 
 
 def run(statement: str) -> list[Row]:
+    """Unlike a prepared statement, this one may get a parallel plan."""
     return list(_plpy().execute(statement))
 
 
@@ -72,6 +73,18 @@ def server_error(error: BaseException) -> Row | None:
 def atomically() -> Iterator[None]:
     with _plpy().subtransaction():
         yield
+
+
+class _Done(Exception):
+    pass
+
+
+@contextmanager
+def releasing_locks() -> Iterator[None]:
+    """For work that only reads. Rolling it back lets go of its locks before the caller's transaction ends."""
+    with suppress(_Done), atomically():
+        yield
+        raise _Done
 
 
 def current_user() -> str:

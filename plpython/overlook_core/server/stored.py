@@ -26,7 +26,7 @@ class StoredRelease(NamedTuple):
     key: bytes
 
 
-def find(name: str | None) -> StoredRelease:
+def id_of(name: str | None) -> str:
     """Asks the database each time, so that a retracted release is gone at once in every backend."""
     (row,) = spi.query(
         "SELECT current_user AS role, (SELECT id FROM overlook_private.releases WHERE name = $1) AS id",
@@ -41,7 +41,12 @@ def find(name: str | None) -> StoredRelease:
             "" if known else " A curator makes one with overlook.publish."
         )
         raise UnknownRelease(f"release {shown(name) if name is not None else 'NULL'} does not exist", hint)
-    release: StoredRelease = cache.get(row["id"]) or _load(row["id"], name)
+    return str(row["id"])
+
+
+def find(name: str | None) -> StoredRelease:
+    release_id = id_of(name)
+    release: StoredRelease = cache.get(release_id) or _load(release_id, str(name))
     return release
 
 
@@ -80,7 +85,7 @@ def open_release(name: str | None) -> Release:
 
         return noisy_nodes(stored.layout, stored.key, number, once(lambda: [virtual.rescan(stored, number)]))
 
-    return Release(stored.layout, node_counts, spi.warn)
+    return Release(stored.layout, node_counts, spi.warn, spi.check_for_cancel)
 
 
 def _snapshot(release: StoredRelease, number: int) -> Iterator[CellCounts]:

@@ -10,7 +10,7 @@ from overlook_core.errors import InvalidArgument, NotAllowed, Refusal, SourceCha
 from overlook_core.policy.layout import Layout
 from overlook_core.server import spi
 from overlook_core.server.replies import is_operational
-from overlook_core.server.source import Member, Source, inspect
+from overlook_core.server.source import Member, Source, hold, inspect
 from overlook_core.server.stored import StoredRelease
 from overlook_core.trusted import sealing
 from overlook_core.trusted.counts import CellCounts
@@ -27,9 +27,9 @@ def _hazard(source: Source, layout: Layout) -> str | None:
             return f"{member.shown} is a {'view' if member.kind == 'v' else 'foreign table'}"
         if member.row_security:
             return f"{member.shown} has row-level security"
-        if member.runs_custom_code:
+        if member.has_expressions:
             return (
-                f"{member.shown} has an index, statistics or a partition key with code that is not built in"
+                f"{member.shown} has a partial index, or an index, statistics or partitions on an expression"
             )
     for name, type_name in layout.types.items():
         if name not in source.columns:
@@ -128,7 +128,9 @@ def rescan(release: StoredRelease, number: int) -> CellCounts:
     if row["relation"] is None:
         raise _changed(release, "it has been dropped")
     try:
-        counts = spi.as_role(spi.SCANNER, lambda: _scan(release, row["relation"], number))
+        with spi.releasing_locks():
+            spi.query("SELECT FROM overlook_private.scan_gate")  # see sql/36_ddl.sql
+            counts = spi.as_role(spi.SCANNER, lambda: _scan(release, row["relation"], number))
     except Exception as error:
         if isinstance(error, Refusal) or is_operational(error):
             raise
@@ -143,12 +145,10 @@ def _scan(release: StoredRelease, relation: int, number: int) -> CellCounts:
     layout, source = release.layout, inspect(relation)
     if hazard := _hazard(source, layout):
         raise _changed(release, hazard)
-    rows = Rows(source.tables(), distinct_values=source.distinct_values())
-    scan = spi.prepare(counts_query(layout, rows, [layout.synopses[number]]))
-    # The tables are locked only now, so look again before anything is planned.
-    if inspect(relation) != source:
+    if not hold(source, source.members):
         raise _changed(release, "it is being altered")
-    return CellCounts.from_pairs(scan()[0]["s0"])
+    rows = Rows(source.tables(), distinct_values=source.distinct_values())
+    return CellCounts.from_pairs(spi.run(counts_query(layout, rows, [layout.synopses[number]]))[0]["s0"])
 
 
 def _changed(release: StoredRelease, reason: str) -> SourceChanged:
