@@ -33,8 +33,7 @@ def measure(analyst_dsn: str) -> dict[str, float]:
     """`median_ms` and `p95_ms` are the histogram's. The heat map's have the prefix `heatmap_`."""
     figures: dict[str, float] = {"target_ms": TARGET_MS, "zooms": ZOOMS}
     with serving(analyst_dsn) as address, sync_playwright() as playwright:
-        # Headless, Chromium would emulate a GPU on the same cores, which no reader's browser does.
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         for name, columns in CHARTS.items():
             page = browser.new_page(viewport={"width": 1440, "height": 900})
             page.goto(f"{address}#release=flights&{columns}")

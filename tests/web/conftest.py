@@ -14,7 +14,6 @@ def browser():
     program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     assert program, "the tests of the pages need chromium on PATH"
     with sync_playwright() as playwright:
-        # Emulating a GPU would cost more than the pages do.
         browser = playwright.chromium.launch(
             executable_path=program, args=["--disable-quic", "--disable-gpu"]
         )
