@@ -1,12 +1,14 @@
 -- The analyst's functions. Each runs as its caller, so that a cast of the caller's own never runs
--- with our rights, and hands plain JSON to overlook._ask.
+-- with our rights, and hands plain JSON to overlook._ask. They are PL/pgSQL because that keeps its plans.
 
 CREATE OR REPLACE FUNCTION @api@.private_histogram(
     release text, column_name text, buckets integer DEFAULT NULL,
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
-RETURNS SETOF overlook.histogram_row LANGUAGE sql STABLE ROWS 50 @wrapper_settings@ AS $$
-    SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
-        jsonb_build_object('column', column_name, 'buckets', buckets, 'filter', filter, 'confidence', confidence)))
+RETURNS SETOF overlook.histogram_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
+BEGIN
+    RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
+        jsonb_build_object('column', column_name, 'buckets', buckets, 'filter', filter, 'confidence', confidence)));
+END
 $$;
 COMMENT ON FUNCTION @api@.private_histogram(text, text, integer, jsonb, double precision) IS
     'Noisy counts over all of a column''s cells, in the given number of buckets (default: up to 50, with round edges).';
@@ -14,10 +16,12 @@ COMMENT ON FUNCTION @api@.private_histogram(text, text, integer, jsonb, double p
 CREATE OR REPLACE FUNCTION @api@.private_histogram(
     release text, column_name text, low anycompatible, high anycompatible, buckets integer DEFAULT NULL,
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
-RETURNS SETOF overlook.histogram_row LANGUAGE sql STABLE ROWS 50 @wrapper_settings@ AS $$
-    SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
+RETURNS SETOF overlook.histogram_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
+BEGIN
+    RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
         jsonb_build_object('column', column_name, 'low', low, 'high', high, 'buckets', buckets,
-                           'filter', filter, 'confidence', confidence)))
+                           'filter', filter, 'confidence', confidence)));
+END
 $$;
 COMMENT ON FUNCTION @api@.private_histogram(text, text, anycompatible, anycompatible, integer, jsonb, double precision) IS
     'Noisy counts over [low, high) in equal buckets. A NULL bound means the end of the column''s cells.';
@@ -25,10 +29,12 @@ COMMENT ON FUNCTION @api@.private_histogram(text, text, anycompatible, anycompat
 CREATE OR REPLACE FUNCTION @api@.private_histogram(
     release text, column_name text, low text, high text, buckets integer DEFAULT NULL,
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
-RETURNS SETOF overlook.histogram_row LANGUAGE sql STABLE ROWS 50 @wrapper_settings@ AS $$
-    SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
+RETURNS SETOF overlook.histogram_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
+BEGIN
+    RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
         jsonb_build_object('column', column_name, 'low', low, 'high', high, 'buckets', buckets,
-                           'filter', filter, 'confidence', confidence)))
+                           'filter', filter, 'confidence', confidence)));
+END
 $$;
 COMMENT ON FUNCTION @api@.private_histogram(text, text, text, text, integer, jsonb, double precision) IS
     'Noisy counts over [low, high), with the bounds written as text. Times are ISO 8601, in the column''s time zone.';
@@ -36,9 +42,11 @@ COMMENT ON FUNCTION @api@.private_histogram(text, text, text, text, integer, jso
 CREATE OR REPLACE FUNCTION @api@.private_histogram(
     release text, column_name text, edges anyarray,
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
-RETURNS SETOF overlook.histogram_row LANGUAGE sql STABLE ROWS 50 @wrapper_settings@ AS $$
-    SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
-        jsonb_build_object('column', column_name, 'edges', edges, 'filter', filter, 'confidence', confidence)))
+RETURNS SETOF overlook.histogram_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
+BEGIN
+    RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
+        jsonb_build_object('column', column_name, 'edges', edges, 'filter', filter, 'confidence', confidence)));
+END
 $$;
 COMMENT ON FUNCTION @api@.private_histogram(text, text, anyarray, jsonb, double precision) IS
     'Noisy counts between rising edges: n edges give n - 1 buckets.';
@@ -48,37 +56,56 @@ CREATE OR REPLACE FUNCTION @api@.private_heatmap(
     release text, x_column text, y_column text, x_buckets integer DEFAULT NULL, y_buckets integer DEFAULT NULL,
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99,
     x_edges anyarray DEFAULT NULL::text[], y_edges anycompatiblearray DEFAULT NULL::text[])
-RETURNS SETOF overlook.heatmap_row LANGUAGE sql STABLE ROWS 2500 @wrapper_settings@ AS $$
-    SELECT * FROM json_populate_recordset(NULL::overlook.heatmap_row, overlook._ask('heatmap', release,
+RETURNS SETOF overlook.heatmap_row LANGUAGE plpgsql STABLE ROWS 2500 @wrapper_settings@ AS $$
+DECLARE
+    -- Each bucket's label, low and high come once, not once for each row.
+    x text[];
+    y text[];
+    counts text;
+    margins text;
+BEGIN
+    SELECT * INTO x, y, counts, margins FROM json_to_record(overlook._ask('heatmap', release,
         jsonb_build_object('x_column', x_column, 'y_column', y_column, 'x_buckets', x_buckets, 'y_buckets', y_buckets,
                            'x_edges', x_edges, 'y_edges', y_edges, 'filter', filter, 'confidence', confidence)))
+        AS reply(x_sides text[], y_sides text[], all_counts text, all_margins text);
+    RETURN QUERY
+        SELECT i, x[i][1], x[i][2], x[i][3], j, y[j][1], y[j][2], y[j][3], count, count - margin, count + margin
+        FROM unnest(counts::bigint[], margins::bigint[]) WITH ORDINALITY AS grid(count, margin, place),
+            LATERAL (SELECT (place::int - 1) / array_length(y, 1) + 1, (place::int - 1) % array_length(y, 1) + 1) AS bucket(i, j);
+END
 $$;
 COMMENT ON FUNCTION @api@.private_heatmap(text, text, text, integer, integer, jsonb, double precision, anyarray, anycompatiblearray) IS
     'Noisy counts over two columns that were published together, one row for each pair of buckets.';
 
 CREATE OR REPLACE FUNCTION @api@.private_count(
     release text, filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
-RETURNS overlook.count_row LANGUAGE sql STABLE @wrapper_settings@ AS $$
-    SELECT * FROM json_populate_record(NULL::overlook.count_row, overlook._ask('count', release,
-        jsonb_build_object('filter', filter, 'confidence', confidence)))
+RETURNS overlook.count_row LANGUAGE plpgsql STABLE @wrapper_settings@ AS $$
+BEGIN
+    RETURN json_populate_record(NULL::overlook.count_row, overlook._ask('count', release,
+        jsonb_build_object('filter', filter, 'confidence', confidence)));
+END
 $$;
 COMMENT ON FUNCTION @api@.private_count(text, jsonb, double precision) IS
     'The noisy number of rows that match the filter.';
 
 CREATE OR REPLACE FUNCTION @api@.private_null_count(
     release text, column_name text, filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
-RETURNS overlook.count_row LANGUAGE sql STABLE @wrapper_settings@ AS $$
-    SELECT * FROM json_populate_record(NULL::overlook.count_row, overlook._ask('null_count', release,
-        jsonb_build_object('column', column_name, 'filter', filter, 'confidence', confidence)))
+RETURNS overlook.count_row LANGUAGE plpgsql STABLE @wrapper_settings@ AS $$
+BEGIN
+    RETURN json_populate_record(NULL::overlook.count_row, overlook._ask('null_count', release,
+        jsonb_build_object('column', column_name, 'filter', filter, 'confidence', confidence)));
+END
 $$;
 COMMENT ON FUNCTION @api@.private_null_count(text, text, jsonb, double precision) IS
     'The noisy number of rows in a column''s missing cell: NULL, NaN, infinite, or outside the cells.';
 
 CREATE OR REPLACE FUNCTION @api@.private_distinct_count(
     release text, column_name text, filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
-RETURNS overlook.count_row LANGUAGE sql STABLE @wrapper_settings@ AS $$
-    SELECT * FROM json_populate_record(NULL::overlook.count_row, overlook._ask('distinct_count', release,
-        jsonb_build_object('column', column_name, 'filter', filter, 'confidence', confidence)))
+RETURNS overlook.count_row LANGUAGE plpgsql STABLE @wrapper_settings@ AS $$
+BEGIN
+    RETURN json_populate_record(NULL::overlook.count_row, overlook._ask('distinct_count', release,
+        jsonb_build_object('column', column_name, 'filter', filter, 'confidence', confidence)));
+END
 $$;
 COMMENT ON FUNCTION @api@.private_distinct_count(text, text, jsonb, double precision) IS
     'The noisy number of distinct raw values of a column listed under "distinct". It covers the whole release: a filter is refused.';
@@ -86,27 +113,33 @@ COMMENT ON FUNCTION @api@.private_distinct_count(text, text, jsonb, double preci
 CREATE OR REPLACE FUNCTION @api@.private_quantiles(
     release text, column_name text, fractions double precision[] DEFAULT '{0.25,0.5,0.75}',
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
-RETURNS SETOF overlook.quantile_row LANGUAGE sql STABLE ROWS 3 @wrapper_settings@ AS $$
-    SELECT * FROM json_populate_recordset(NULL::overlook.quantile_row, overlook._ask('quantiles', release,
-        jsonb_build_object('column', column_name, 'fractions', fractions, 'filter', filter, 'confidence', confidence)))
+RETURNS SETOF overlook.quantile_row LANGUAGE plpgsql STABLE ROWS 3 @wrapper_settings@ AS $$
+BEGIN
+    RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.quantile_row, overlook._ask('quantiles', release,
+        jsonb_build_object('column', column_name, 'fractions', fractions, 'filter', filter, 'confidence', confidence)));
+END
 $$;
 COMMENT ON FUNCTION @api@.private_quantiles(text, text, double precision[], jsonb, double precision) IS
     'Quantiles of the rows inside a column''s cells, as text that casts to the column''s type.';
 
 CREATE OR REPLACE FUNCTION @api@.private_mean(
     release text, column_name text, filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
-RETURNS overlook.value_row LANGUAGE sql STABLE @wrapper_settings@ AS $$
-    SELECT * FROM json_populate_record(NULL::overlook.value_row, overlook._ask('mean', release,
-        jsonb_build_object('column', column_name, 'filter', filter, 'confidence', confidence)))
+RETURNS overlook.value_row LANGUAGE plpgsql STABLE @wrapper_settings@ AS $$
+BEGIN
+    RETURN json_populate_record(NULL::overlook.value_row, overlook._ask('mean', release,
+        jsonb_build_object('column', column_name, 'filter', filter, 'confidence', confidence)));
+END
 $$;
 COMMENT ON FUNCTION @api@.private_mean(text, text, jsonb, double precision) IS
     'The mean of the rows inside a numeric column''s cells. The interval covers the noise and the width of the cells.';
 
 CREATE OR REPLACE FUNCTION @api@.private_sum(
     release text, column_name text, filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
-RETURNS overlook.value_row LANGUAGE sql STABLE @wrapper_settings@ AS $$
-    SELECT * FROM json_populate_record(NULL::overlook.value_row, overlook._ask('sum', release,
-        jsonb_build_object('column', column_name, 'filter', filter, 'confidence', confidence)))
+RETURNS overlook.value_row LANGUAGE plpgsql STABLE @wrapper_settings@ AS $$
+BEGIN
+    RETURN json_populate_record(NULL::overlook.value_row, overlook._ask('sum', release,
+        jsonb_build_object('column', column_name, 'filter', filter, 'confidence', confidence)));
+END
 $$;
 COMMENT ON FUNCTION @api@.private_sum(text, text, jsonb, double precision) IS
     'The sum of the rows inside a numeric column''s cells. The interval covers the noise and the width of the cells.';

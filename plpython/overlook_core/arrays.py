@@ -1,4 +1,4 @@
-"""Names for the kinds of numpy array in use."""
+"""Names for the kinds of numpy array in use, and small tools for them."""
 
 from typing import Any
 
@@ -20,3 +20,10 @@ def spread(starts: Ints, sizes: Ints) -> Ints:
     """The integers of each [start, start + size), one run after another."""
     before = running_sums(sizes)
     return np.repeat(starts - before[:-1], sizes) + np.arange(before[-1])
+
+
+def array_text(numbers: Ints) -> str:
+    """As PostgreSQL reads a bigint[], which takes it far less time and memory than JSON."""
+    flat, stride = np.ravel(numbers), 20_000
+    parts = (str(flat[start : start + stride].tolist())[1:-1] for start in range(0, len(flat), stride))
+    return "{" + ",".join(parts) + "}"

@@ -1,5 +1,6 @@
 """From what a query asks for to buckets of whole cells. Edges snap to cells here, once."""
 
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
@@ -14,7 +15,7 @@ from overlook_core.analysis.ranges import Ranges, common
 from overlook_core.analysis.release import union_power_sums
 from overlook_core.analysis.round_edges import MOST_BUCKETS, round_edges
 from overlook_core.analysis.weights import range_power_sums
-from overlook_core.arrays import Floats, Ints
+from overlook_core.arrays import Floats, Ints, spread
 from overlook_core.errors import InvalidArgument, shown
 from overlook_core.policy import types
 from overlook_core.policy.fields import written
@@ -29,16 +30,22 @@ class Bounds(NamedTuple):
     includes_high: bool
 
 
-def bounds(quantizer: Quantizer, start: int, end: int) -> Bounds:
-    kind, low = quantizer.type, quantizer.lower(start)
-    high, includes_high = quantizer.upper(end - 1)
-    if high is None:
-        return Bounds(f">= {kind.label(low)}", kind.text(low), None, False)
-    if high == low or (kind.unit and not includes_high and high - low == kind.unit):
-        label = kind.label(low)
-    else:
-        label = f"[{kind.label(low)}, {kind.label(high)}{']' if includes_high else ')'}"
-    return Bounds(label, kind.text(low), kind.text(high), includes_high)
+def bounds(quantizer: Quantizer, starts: Iterable[int], ends: Iterable[int]) -> list[Bounds]:
+    """Of each range of cells. Where one begins at the last one's end, that edge is written only once."""
+    kind, found = quantizer.type, []
+    high, high_text, high_label = None, "", ""
+    for start, end in zip(starts, ends, strict=True):
+        low = quantizer.lower(start)
+        low_text, low_label = (high_text, high_label) if low == high else kind.text_and_label(low)
+        high, includes_high = quantizer.upper(end - 1)
+        if high is None:
+            found.append(Bounds(f">= {low_label}", low_text, None, False))
+            continue
+        high_text, high_label = kind.text_and_label(high)
+        single = high == low or (kind.unit and not includes_high and high - low == kind.unit)
+        label = low_label if single else f"[{low_label}, {high_label}{']' if includes_high else ')'}"
+        found.append(Bounds(label, low_text, high_text, includes_high))
+    return found
 
 
 class Buckets(NamedTuple):
@@ -48,14 +55,10 @@ class Buckets(NamedTuple):
     ranges: Ranges
     firsts: Ints  # each bucket's first range
 
-    def _slices(self) -> list[slice]:
-        return [slice(*pair) for pair in pairwise([*self.firsts.tolist(), self.ranges.size])]
-
     def bounds(self) -> list[Bounds]:
-        starts, ends = self.ranges.starts.tolist(), self.ranges.ends.tolist()
-        return [
-            bounds(self.column.quantizer, starts[each.start], ends[each.stop - 1]) for each in self._slices()
-        ]
+        lasts = np.append(self.firsts, self.ranges.size)[1:] - 1
+        starts, ends = self.ranges.starts[self.firsts], self.ranges.ends[lasts]
+        return bounds(self.column.quantizer, starts.tolist(), ends.tolist())
 
     def add_up(self, counts: Ints, axis: int) -> Ints:
         return np.add.reduceat(counts, self.firsts, axis) if len(self.firsts) < self.ranges.size else counts
@@ -64,7 +67,10 @@ class Buckets(NamedTuple):
         tree = self.column.tree
         if len(self.firsts) == self.ranges.size:
             return range_power_sums(tree, self.ranges)
-        return np.stack([union_power_sums(tree, self.ranges.part(each)) for each in self._slices()], axis=-1)
+        parts = [
+            self.ranges.part(slice(*pair)) for pair in pairwise([*self.firsts.tolist(), self.ranges.size])
+        ]
+        return np.stack([union_power_sums(tree, part) for part in parts], axis=-1)
 
 
 def choose_buckets(
@@ -84,7 +90,7 @@ def choose_buckets(
         if bound is not None:
             spans = common(spans, compared(column, sign, bound), quantizer.cells)
     if not spans or spans[0][0] == spans[0][1]:
-        whole = bounds(quantizer, 0, quantizer.cells).label
+        whole = bounds(quantizer, [0], [quantizer.cells])[0].label
         between = f"the {prefix}edges" if edges else "low and high"
         raise InvalidArgument(
             f"no cell of {shown(column.name)} starts between {between}",
@@ -97,6 +103,9 @@ def choose_buckets(
     if not cells.size:
         return Buckets(column, cells, cells.starts)
     cuts = np.array(edges or _even_edges(column, cells, count, low, high))
+    if cells.size == 1:  # no gaps, which is the usual case and much quicker
+        ranges = Ranges.between(cuts).clipped(*spans[0])
+        return Buckets(column, ranges, np.arange(ranges.size))
     ranges = cells.cut_at(cuts)
     _, firsts = np.unique(cuts.searchsorted(ranges.starts, side="right"), return_index=True)
     return Buckets(column, ranges, firsts)
@@ -147,11 +156,7 @@ def _even_edges(
     if count is not None and isinstance(quantizer, Ordered):
         within_limit(min(count, cells.cells), limits.BUCKETS, "the query", "buckets")
     if not isinstance(quantizer, Ordered) or cells.cells <= (count or MOST_BUCKETS):
-        return [
-            cell
-            for span in zip(cells.starts.tolist(), cells.ends.tolist(), strict=True)
-            for cell in range(*span)
-        ]
+        return [*spread(cells.starts, cells.ends - cells.starts).tolist(), end]
     if count is None:
         return round_edges(column, quantizer, start, end)
     # As in width_bucket, given bounds are divided by value. Calendar cells are divided by their number.

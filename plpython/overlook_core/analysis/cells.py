@@ -13,7 +13,7 @@ from overlook_core.analysis.intervals import half_widths, margins
 from overlook_core.analysis.ranges import Ranges
 from overlook_core.analysis.release import Release
 from overlook_core.analysis.weights import range_power_sums
-from overlook_core.arrays import Floats, Ints
+from overlook_core.arrays import Floats, Ints, array_text
 from overlook_core.errors import InvalidArgument
 from overlook_core.policy.layout import Column
 
@@ -37,7 +37,8 @@ def column_cells(release: Release, arguments: Arguments) -> list[dict[str, Any]]
     (column,) = _columns(release, [arguments["column"]])
     start = int(arguments["start"])
     stretch = range(start, min(start + _STRETCH, column.tree.cells))
-    return [{"cell": cell, **bounds(column.quantizer, cell, cell + 1)._asdict()} for cell in stretch]
+    found = bounds(column.quantizer, stretch, (cell + 1 for cell in stretch))
+    return [{"cell": cell, **each._asdict()} for cell, each in enumerate(found, start)]
 
 
 def lower_bounds(release: Release, arguments: Arguments) -> list[str | None]:
@@ -56,7 +57,7 @@ def cells(release: Release, arguments: Arguments) -> dict[str, Any]:
     kept = {column.name: Ranges.between(np.arange(column.tree.cells + 2)) for column in columns}
     counts = release.route(kept).counts(kept, {})
     sizes = dict(zip("xyz", [*counts.shape, 1, 1, 1], strict=False))
-    return sizes | {"counts": _array_text(counts)}
+    return sizes | {"counts": array_text(counts)}
 
 
 def cell_margins(release: Release, arguments: Arguments) -> str:
@@ -64,7 +65,7 @@ def cell_margins(release: Release, arguments: Arguments) -> str:
     estimates, confidence = release.route([column.name for column in columns]), confidence_of(arguments)
     found = np.empty([column.tree.cells + 1 for column in columns], np.int64)
     if not columns:
-        return _array_text(margins(estimates.cumulants({}, {}), confidence))
+        return array_text(margins(estimates.cumulants({}, {}), confidence))
     longest = int(np.argmax(found.shape))
     stride = max(_STRETCH * found.shape[longest] // found.size, 1)
     for start in range(0, found.shape[longest], stride):
@@ -76,14 +77,7 @@ def cell_margins(release: Release, arguments: Arguments) -> str:
             for column, (first, end) in zip(columns, spans, strict=True)
         }
         found[tuple(slice(*span) for span in spans)] = margins(estimates.cumulants(sums, {}), confidence)
-    return _array_text(found)
-
-
-def _array_text(numbers: Ints) -> str:
-    """As PostgreSQL reads a bigint[], which takes it far less memory than JSON."""
-    flat = np.ravel(numbers)
-    parts = (str(flat[start : start + _STRETCH].tolist())[1:-1] for start in range(0, len(flat), _STRETCH))
-    return "{" + ",".join(parts) + "}"
+    return array_text(found)
 
 
 def margin(release: Release, arguments: Arguments) -> int:

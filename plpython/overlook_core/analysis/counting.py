@@ -13,7 +13,7 @@ from overlook_core.analysis.buckets import Buckets, choose_buckets
 from overlook_core.analysis.intervals import margins
 from overlook_core.analysis.ranges import Ranges
 from overlook_core.analysis.release import Estimates, Release, Selection
-from overlook_core.arrays import Ints
+from overlook_core.arrays import Ints, array_text
 from overlook_core.errors import InvalidArgument, NotPublished, shown, suggestion
 
 Row = dict[str, Any]
@@ -112,25 +112,9 @@ def _cdf(counts: Ints) -> list[float]:
     return cdf
 
 
-def heatmap(release: Release, arguments: Arguments) -> list[Row]:
+def heatmap(release: Release, arguments: Arguments) -> Row:
+    """private_heatmap makes the rows from this."""
     prefixes = {"x_": arguments["x_column"], "y_": arguments["y_column"]}
-    return grid_rows(*bucket_counts(release, arguments, prefixes))
-
-
-def grid_rows(axes: list[Buckets], counts: Ints, spreads: Ints) -> list[Row]:
-    sides = [
-        [
-            {
-                f"{axis}_bucket": number,
-                f"{axis}_label": each.label,
-                f"{axis}_low": each.low,
-                f"{axis}_high": each.high,
-            }
-            for number, each in enumerate(buckets.bounds(), start=1)
-        ]
-        for axis, buckets in zip("xy", axes, strict=False)
-    ]
-    pairs = [x | y for x in sides[0] for y in sides[1]] if len(sides) == 2 else sides[0]
-    for row, count, margin in zip(pairs, counts.ravel().tolist(), spreads.ravel().tolist(), strict=True):
-        row.update(count=count, ci_low=count - margin, ci_high=count + margin)
-    return pairs
+    axes, counts, spreads = bucket_counts(release, arguments, prefixes)
+    x, y = ([(each.label, each.low, each.high) for each in axis.bounds()] for axis in axes)
+    return {"x_sides": x, "y_sides": y, "all_counts": array_text(counts), "all_margins": array_text(spreads)}

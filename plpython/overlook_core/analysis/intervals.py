@@ -20,7 +20,8 @@ _FEWEST, _MOST = -24, 10  # log2 of n; below, the error is as good as zero, and 
 _SAFETY = 1.01  # covers the matching and the interpolation
 
 
-def node_cumulants(trees: Sequence[Tree], base_scale: Fraction) -> Floats:
+@lru_cache(maxsize=32)
+def node_cumulants(trees: tuple[Tree, ...], base_scale: Fraction) -> Floats:
     """For each combination of levels. The shape is (2, levels of the first tree, ...)."""
     scales = np.array(float(base_scale))
     for tree in trees:

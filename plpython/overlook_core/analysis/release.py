@@ -1,7 +1,7 @@
 """A release as the analysis sees it, and the routing of a set of columns to one synopsis."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cached_property
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +49,8 @@ def route(layout: Layout, columns: Collection[str]) -> int:
 
     def variance(number: int) -> float:
         # Only +, * and /, which round alike on every machine: a replica must choose the same synopsis.
-        total = float(1 / counted[number].epsilon ** 2)
+        epsilon = float(counted[number].epsilon)
+        total = 1 / (epsilon * epsilon)
         for name in counted[number].columns:
             total *= _axis_variance(layout.columns[name].tree, summed_out=name not in wanted)
         return total
@@ -57,6 +58,7 @@ def route(layout: Layout, columns: Collection[str]) -> int:
     return min(candidates, key=variance) if len(candidates) > 1 else candidates[0]
 
 
+@lru_cache(maxsize=256)
 def _axis_variance(tree: Tree, summed_out: bool) -> float:
     costs = (
         [0.0] * (tree.height - 1) + [tree.sizes[-1]] if summed_out else level_costs(tree.cells, tree.fan_outs)
@@ -78,13 +80,12 @@ class Estimates:
     """
 
     def __init__(self, layout: Layout, number: int, node_counts: NodeCounts) -> None:
-        self._layout, self._synopsis, self._node_counts = layout, layout.synopses[number], node_counts
+        self._synopsis, self._node_counts = layout.synopses[number], node_counts
         self._trees = {name: layout.columns[name].tree for name in self._synopsis.columns}
+        self._node_cumulants = intervals.node_cumulants(
+            tuple(self._trees.values()), layout.base_scale(self._synopsis)
+        )
         self._summed_sums: dict[tuple[str, bytes], Floats] = {}
-
-    @cached_property
-    def _node_cumulants(self) -> Floats:
-        return intervals.node_cumulants(list(self._trees.values()), self._layout.base_scale(self._synopsis))
 
     def _summed(self, name: str, within: Selection) -> Ranges:
         return within[name] if name in within else Ranges.of([(0, self._trees[name].cells + 1)])

@@ -47,8 +47,10 @@ class ColumnType:
     def text(self, value: Value) -> str:
         return str(value)
 
-    def label(self, value: Value) -> str:
-        return self.text(value)
+    def text_and_label(self, value: Value) -> tuple[str, str]:
+        """The label is for people, and may leave out what is plain."""
+        text = self.text(value)
+        return text, text
 
 
 class Enum(ColumnType):
@@ -143,8 +145,9 @@ class Time(Temporal):
     def text(self, value: Value) -> str:
         return clock.time_text(value)
 
-    def label(self, value: Value) -> str:
-        return self.text(value).removesuffix(":00")
+    def text_and_label(self, value: Value) -> tuple[str, str]:
+        text = self.text(value)
+        return text, text.removesuffix(":00")
 
 
 class Timestamp(Temporal):
@@ -165,13 +168,10 @@ class Timestamp(Temporal):
     def text(self, value: Value) -> str:
         return clock.moment_text(value, self._offsets)
 
-    def label(self, value: Value) -> str:
-        local = clock.to_local(value, self.zone)
-        return (
-            clock.moment_text(local, None).removesuffix(":00")
-            if local % clock.DAY
-            else clock.date_text(local)
-        )
+    def text_and_label(self, value: Value) -> tuple[str, str]:
+        text = self.text(value)
+        local = re.sub(r"(?<=:\d\d)([.\d]*)[+-].*", r"\1", text)
+        return text, local.removesuffix(" 00:00:00").removesuffix(":00")
 
 
 class Date(Timestamp):

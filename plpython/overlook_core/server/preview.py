@@ -4,10 +4,14 @@ import os
 import sys
 from collections.abc import Callable
 from functools import partial
+from itertools import chain, product
 from typing import Any, TypeVar
+
+import numpy as np
 
 from overlook_core.analysis import counting
 from overlook_core.analysis.arguments import Arguments
+from overlook_core.analysis.buckets import Buckets
 from overlook_core.analysis.release import Release
 from overlook_core.policy.layout import Layout
 from overlook_core.server import cache, spi, stored
@@ -61,10 +65,21 @@ def preview(source: Source, layout: Layout, arguments: Arguments) -> list[counti
     prefixes = {"x_": arguments["x_column"]} | (
         {"y_": arguments["y_column"]} if arguments["y_column"] else {}
     )
-    rows = counting.grid_rows(*counting.bucket_counts(noisy, arguments, prefixes))
+    axes, counts, margins = counting.bucket_counts(noisy, arguments, prefixes)
     _, true_counts, _ = counting.bucket_counts(true, arguments, prefixes)
+    places = product(*(_bucket_columns(prefix, axis) for prefix, axis in zip(prefixes, axes, strict=True)))
+    numbers = np.stack([true_counts, counts, counts - margins, counts + margins], -1).reshape(-1, 4).tolist()
     return [
-        row | {"true_count": count} for row, count in zip(rows, true_counts.ravel().tolist(), strict=True)
+        dict(chain(*place, zip(("true_count", "count", "ci_low", "ci_high"), row, strict=True)))
+        for place, row in zip(places, numbers, strict=True)
+    ]
+
+
+def _bucket_columns(prefix: str, buckets: Buckets) -> list[list[tuple[str, object]]]:
+    names = [prefix + name for name in ("bucket", "label", "low", "high")]
+    return [
+        list(zip(names, (number, each.label, each.low, each.high), strict=True))
+        for number, each in enumerate(buckets.bounds(), start=1)
     ]
 
 

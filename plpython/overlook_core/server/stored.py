@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache as once
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class StoredRelease(NamedTuple):
     name: str
     layout: Layout
     key: bytes
+    snapshots: dict[int, NodeCounts]  # by synopsis, as setting up AES takes a tenth of a query
 
 
 def id_of(name: str | None) -> str:
@@ -59,8 +61,8 @@ def _load(release_id: str, name: str) -> StoredRelease:
     if row["mechanism"] != MECHANISM:
         message = f"release {shown(name)} uses mechanism {row['mechanism']}, which this version does not have"
         raise BrokenInstallation(message, "Upgrade overlook-pg and run `overlook install`.")
-    release = StoredRelease(release_id, name, load_layout(row["layout"]), row["key"])
-    cache.put(release_id, release, 16 * len(row["layout"]) + 4096)
+    release = StoredRelease(release_id, name, load_layout(row["layout"]), row["key"], {})
+    cache.put(release_id, release, 16 * len(row["layout"]) + 4096 * len(release.layout.synopses))
     return release
 
 
@@ -79,11 +81,17 @@ def open_release(name: str | None) -> Release:
     stored = find(name)
 
     def node_counts(number: int) -> NodeCounts:
-        if stored.layout.storage == "snapshot":
-            return noisy_nodes(stored.layout, stored.key, number, lambda: _snapshot(stored, number))
-        from overlook_core.server import virtual
+        if stored.layout.storage == "virtual":
+            from overlook_core.server import virtual
 
-        return noisy_nodes(stored.layout, stored.key, number, once(lambda: [virtual.rescan(stored, number)]))
+            return noisy_nodes(
+                stored.layout, stored.key, number, once(lambda: [virtual.rescan(stored, number)])
+            )
+        if number not in stored.snapshots:
+            # Nothing here may refer back to `stored`: only the garbage collector could then free it.
+            parts = partial(_snapshot, stored._replace(snapshots={}), number)
+            stored.snapshots[number] = noisy_nodes(stored.layout, stored.key, number, parts)
+        return stored.snapshots[number]
 
     return Release(stored.layout, node_counts, spi.warn, spi.check_for_cancel)
 

@@ -22,6 +22,7 @@ _RADIX = 256
 _TABLE_DEPTH = 10  # a table ends where exp(-10) of the probability is left
 _MAX_RATE = 40  # past this, q would vanish in 64 bits; capping it only adds noise
 _GUIDE_BITS = 14
+_BATCH = 2**14  # nodes at a time, whose arrays stay in the processor's cache
 
 # A block is (number, draw), both little-endian 64-bit. Each use has draws of its own.
 _FIRST_DIGIT_DRAW = 1 << 32
@@ -45,7 +46,12 @@ class NoiseSource:
         self._aes = Cipher(algorithms.AES(key), modes.ECB()).encryptor()
 
     def laplace(self, nodes: Ints, scale: Fraction) -> Ints:
-        digits, rest = _tables(scale)
+        starts = range(0, len(nodes), _BATCH)
+        return np.concatenate(
+            [self._laplace(nodes[start : start + _BATCH], *_tables(scale)) for start in starts]
+        )
+
+    def _laplace(self, nodes: Ints, digits: "list[_Table]", rest: "_Table") -> Ints:
         pairs = self._geometric(nodes, rest)
         for place, table in reversed(list(enumerate(digits))):
             pairs = pairs * _RADIX + table.sample(self._words(nodes, _FIRST_DIGIT_DRAW + place))
@@ -55,14 +61,16 @@ class NoiseSource:
         pairs = table.sample(self._words(nodes, draw))
         if pairs.max() == table.size:
             # A geometric variable has no memory: past the table's end, it starts afresh.
-            rows, halves = np.nonzero(pairs == table.size)
+            rows, halves = np.divmod(np.flatnonzero(pairs == table.size), 2)
             pairs[rows, halves] += self._geometric(nodes[rows], table, draw + 1)[np.arange(len(rows)), halves]
         return pairs
 
     def _words(self, nodes: Ints, draw: int) -> Words:
         blocks = np.empty((len(nodes), 2), "<i8")
         blocks[:, 0], blocks[:, 1] = nodes, draw
-        return np.frombuffer(self._aes.update(blocks.tobytes()), "<u8").reshape(-1, 2)
+        words = np.empty((len(nodes) + 1, 2), "<u8")  # the cipher asks for a block to spare
+        self._aes.update_into(blocks.data.cast("B"), words.data.cast("B"))
+        return words[:-1]
 
 
 class _Table:
