@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import pytest
 
-from tests.server.helpers import EXACT, column, refused, rows, value
+from tests.server.helpers import EXACT, column, publish_query, refused, rows, value
 
 FLOATS = ["NaN", "Infinity", "-Infinity", "0", "-0", "1e-37", "-1e-37", "3.4e38", "-3.4e38", "1e-45"]
 DOUBLES = [*FLOATS, "1.7976931348623157e308", "-1.7976931348623157e308", "5e-324", "-5e-324"]
@@ -87,7 +87,7 @@ SPECS = {
     "timestamp": DAYS + HOURS,
     "timestamptz": DAYS
     + HOURS
-    + [each | NEW_YORK for each in [*DAYS, *HOURS, steps("2013-03-01", "2013-03-31", "1 day")]],
+    + [each | NEW_YORK for each in [*DAYS, *HOURS, steps("2013-03-01", "2013-11-30", "1 day")]],
     "boolean": [{"values": [True, False]}, {"values": [False]}],
     "mood": [{"values": ["Happy", "sad", ""]}],
     "positive": [steps(1, 50, 5)],
@@ -168,6 +168,20 @@ def test_random_decimal_steps(module_db, curator, kind):
         unit = Decimal(10) ** chance.randint(-12, 12)
         low, step = chance.randint(-9999, 9999) * unit, chance.randint(1, 999) * unit
         check(module_db, kind, json.loads(f'{{"min": {low}, "max": {low + 40 * step}, "step": {step}}}'))
+
+
+def test_floats_on_more_cells_than_can_be_listed(module_db, curator):
+    spec = steps(-1e6, 1e6, 0.01)
+    publish_query(
+        module_db,
+        "fine",
+        """SELECT (n * 9973 / 100.0)::float8 * (1 + side * 2.3e-16::float8) AS x
+        FROM generate_series(-300, 300) AS n, generate_series(-1, 1) AS side""",
+        {"x": spec},
+    )
+    assert column(curator, "TABLE overlook_quantized.fine") == column(
+        curator, "SELECT overlook.quantize(x, %s) FROM fine", spec
+    )
 
 
 @pytest.mark.parametrize(

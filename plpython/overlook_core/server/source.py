@@ -41,7 +41,8 @@ _BASE_TYPE = """
     SELECT oid::int8 AS base, typtype FROM chain WHERE typtype <> 'd'"""
 
 _COLUMNS = f"""
-    SELECT attname, base, typtype, attgenerated, has_column_privilege(attrelid, attnum, 'SELECT') AS readable
+    SELECT attname, base, typtype, attgenerated, has_column_privilege(attrelid, attnum, 'SELECT') AS readable,
+           (SELECT collisdeterministic FROM pg_collation WHERE oid = attcollation) AS bytewise
     FROM pg_attribute, LATERAL ({_BASE_TYPE.format("atttypid")}) AS base_type
     WHERE attrelid = $1 AND attnum > 0 AND NOT attisdropped ORDER BY attnum"""
 
@@ -94,6 +95,7 @@ class SourceColumn(NamedTuple):
     base_oid: int
     readable: bool
     computed_on_read: bool
+    bytewise: bool | None
 
 
 class Source(NamedTuple):
@@ -133,9 +135,13 @@ class Source(NamedTuple):
         # Another kind of server would compare and group by its own rules, and a view could hide one.
         if wrappers or self.root.kind == "v" or self.root.row_security:
             return Rows([self.root.sql], read_once=True)
-        return Rows([self.root.sql], distinct_values=self.distinct_values())
+        return self.local_rows([self.root.sql])
 
-    def distinct_values(self) -> dict[str, float]:
+    def local_rows(self, relations: list[str]) -> Rows:
+        bytewise = [name for name, column in self.columns.items() if column.bytewise]
+        return Rows(relations, distinct_values=self._distinct_values(), bytewise=bytewise)
+
+    def _distinct_values(self) -> dict[str, float]:
         found = spi.query(
             """SELECT attname,
                       max(CASE WHEN n_distinct > 0 THEN n_distinct ELSE -n_distinct * reltuples END) AS
@@ -159,7 +165,7 @@ def inspect(oid: object) -> Source:
         )
     columns = {
         row["attname"]: SourceColumn(
-            _type_name(row), row["base"], row["readable"], row["attgenerated"] == "v"
+            _type_name(row), row["base"], row["readable"], row["attgenerated"] == "v", row["bytewise"]
         )
         for row in spi.query(_COLUMNS, ("oid", oid))
     }

@@ -15,7 +15,7 @@ from overlook_core.server.stored import StoredRelease
 from overlook_core.trusted import sealing
 from overlook_core.trusted.counts import CellCounts
 from overlook_core.trusted.native import identifier, string
-from overlook_core.trusted.scan import Rows, counts_query
+from overlook_core.trusted.scan import counts_query
 
 _TRIGGER_PREFIX = "overlook_frozen_"
 
@@ -147,7 +147,7 @@ def _scan(release: StoredRelease, relation: int, number: int) -> CellCounts:
         raise _changed(release, hazard)
     if not hold(source, source.members):
         raise _changed(release, "it is being altered")
-    rows = Rows(source.tables(), distinct_values=source.distinct_values())
+    rows = source.local_rows(source.tables())
     return CellCounts.from_pairs(spi.run(counts_query(layout, rows, [layout.synopses[number]]))[0]["s0"])
 
 

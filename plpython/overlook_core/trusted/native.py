@@ -6,6 +6,8 @@ shard. They assume that search_path is pg_catalog. A property test holds them eq
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
+from itertools import groupby, pairwise
 
 from overlook_core.policy import clock, types
 from overlook_core.policy.quantizers import Boundaries, Categories, Quantizer, Steps
@@ -42,9 +44,24 @@ def exact_value(value: str, type_name: str) -> str:
 
 def coarse_sql(quantizer: Quantizer, value: str) -> str | None:
     """A value of the same cell, where that is much cheaper to compute than the cell's number."""
-    if not isinstance(quantizer, Steps) or quantizer.type.name not in ("timestamp", "timestamptz"):
+    if isinstance(quantizer, Categories) or quantizer.type.name not in ("timestamp", "timestamptz"):
         return None
-    return f"CASE WHEN {_within(quantizer, value)} THEN {_binned(quantizer, value)} END"
+    assert isinstance(quantizer, (Steps, Boundaries))
+    runs = [(quantizer.start, quantizer.step)] if isinstance(quantizer, Steps) else _runs(quantizer)
+    if not runs:
+        return None
+    binned = [(start, _binned(quantizer.type, start, step, value)) for start, step in runs]
+    return f"CASE WHEN {_within(quantizer, value)} THEN {_pick(quantizer.type, value, binned)} END"
+
+
+def _runs(cells: Boundaries) -> list[tuple[int, int]]:
+    """The start and width of each run of equal cells, if there are few:
+    days are equal until the clocks change."""
+    if cells.end is None or cells.includes_end:
+        return []
+    widths = [(start, end - start) for start, end in pairwise([*cells.starts, cells.end])]
+    runs = [next(run) for _, run in groupby(widths, key=lambda each: each[1])]
+    return runs if 8 * len(runs) <= cells.cells else []
 
 
 def cell_sql(quantizer: Quantizer, value: str) -> str:
@@ -89,9 +106,9 @@ def _within(quantizer: Steps | Boundaries, value: str) -> str:
     return test if kind.highest is not None else f"{test} AND {value} < 'infinity'::{kind.sql}"
 
 
-def _binned(steps: Steps, value: str) -> str:
-    days, seconds = divmod(steps.step // clock.SECOND, 86_400)
-    return f"date_bin('{days} days {seconds} seconds'::interval, {value}, {literal(steps.type, steps.start)})"
+def _binned(kind: ColumnType, start: int, step: int, value: str) -> str:
+    days, micros = divmod(step, clock.DAY)
+    return f"date_bin('{days} days {micros} microseconds'::interval, {value}, {literal(kind, start)})"
 
 
 def _step_number(steps: Steps, value: str) -> str:
@@ -105,7 +122,7 @@ def _step_number(steps: Steps, value: str) -> str:
     if kind.name == "date":
         return f"({value} - {start}) / {steps.step // clock.DAY}"
     # Whole seconds are exact in a float over any span of years, and microseconds within one day.
-    elapsed = f"{value if kind.name == 'time' else _binned(steps, value)} - {start}"
+    elapsed = f"{value if kind.name == 'time' else _binned(kind, steps.start, steps.step, value)} - {start}"
     return f"floor(date_part('epoch', {elapsed}))::int8 / {steps.step // clock.SECOND}"
 
 
@@ -116,47 +133,46 @@ def _whole_step_number(steps: Steps, whole: str) -> str:
 
 def _float_step_number(steps: Steps, kind: types.Float, value: str) -> str:
     """A value is in the last cell whose edge, as the float nearest to it, is not above the value."""
-    start, step = steps.start, steps.step
-    if kind.is_exact_for(start, step, steps.end):
+    start, step = Fraction(steps.start), Fraction(steps.step)
+    if kind.is_exact_for(steps.start, steps.step, steps.end):
         return _whole_step_number(steps, f"floor({value}::float8)::int8")
     denominator = math.lcm(start.denominator, step.denominator)
     largest = max(-start, steps.end) * denominator
-    # Find the nearest edge, counting from one before the first so that nothing can underflow.
-    nearest = f"round(({value} - '{float(start - step)!r}'::float8) / '{float(step)!r}'::float8)"
+    # Find the nearest edge, counting from 1 so that nothing can underflow. One call is quicker than three.
+    if steps.cells < 2**24:
+        low, high = (f"'{float(bound)!r}'::float8" for bound in (start - step / 2, steps.end + step / 2))
+        nearest = f"width_bucket({value}::float8, {low}, {high}, {steps.cells + 1})"
+    else:
+        nearest = f"round(({value} - '{float(start - step)!r}'::float8) / '{float(step)!r}'::float8)::int8"
     if max(denominator, 2 * (largest + step * denominator)) < 2**53:
         # Whole numbers are exact, and one division rounds correctly.
         whole = f"{nearest} * {step * denominator}::float8 + '{(start - step) * denominator}'::float8"
         edge = f"({whole}) / {denominator}::float8"
     else:
-        edge = (
-            f"({nearest}::int8 * '{kind.text(step)}'::numeric + '{kind.text(start - step)}'::numeric)::float8"
-        )
-    return f"{nearest}::int8 - CASE WHEN {value} < ({edge})::{kind.sql} THEN 2 ELSE 1 END"
+        edge = f"({nearest} * '{kind.text(step)}'::numeric + '{kind.text(start - step)}'::numeric)::float8"
+    return f"{nearest} - CASE WHEN {value} < ({edge})::{kind.sql} THEN 2 ELSE 1 END"
 
 
 def _search(quantizer: Quantizer, value: str) -> str:
-    """A binary search in nested CASEs. NULL fails every test, and so ends in the missing cell."""
-    kind = quantizer.type
-    # The pattern operators compare bytes, which in UTF-8 is the order of code points.
-    at_least, at_most = ("~>=~", "~<=~") if kind.name in types.TEXT_TYPES else (">=", "<=")
+    """NULL fails every test, and so ends in the missing cell."""
+    kind, missing = quantizer.type, str(quantizer.cells)
+    at_most = "~<=~" if kind.name in types.TEXT_TYPES else "<="
 
-    def leaf(cell: int) -> str:
-        end, includes_end = quantizer.upper(cell) if cell < quantizer.cells else (None, False)
+    def within(cell: int) -> str:
+        end, includes_end = quantizer.upper(cell)
         if not includes_end:
             return str(cell)
-        return f"CASE WHEN {value} {at_most} {literal(kind, end)} THEN {cell} ELSE {quantizer.cells} END"
+        return f"CASE WHEN {value} {at_most} {literal(kind, end)} THEN {cell} ELSE {missing} END"
 
-    def among(cells: Sequence[int]) -> str:
-        if len(cells) == 1:
-            return leaf(cells[0])
-        half = len(cells) // 2
-        test = f"{value} {at_least} {literal(kind, quantizer.lower(cells[half]))}"
-        return f"CASE WHEN {test} THEN {among(cells[half:])} ELSE {among(cells[:half])} END"
+    ordered = sorted((quantizer.lower(cell), within(cell)) for cell in range(quantizer.cells))
+    return _pick(kind, value, [(None, missing), *ordered])
 
-    ordered = range(quantizer.cells)
-    return among(
-        [
-            quantizer.cells,
-            *(sorted(ordered, key=quantizer.lower) if isinstance(quantizer, Categories) else ordered),
-        ]
-    )
+
+def _pick(kind: ColumnType, value: str, choices: Sequence[tuple[Value, str]]) -> str:
+    """A binary search in nested CASEs, for the last choice that starts by the value; or else the first."""
+    if len(choices) == 1:
+        return choices[0][1]
+    # The pattern operators compare bytes, which in UTF-8 is the order of code points.
+    at_least, half = "~>=~" if kind.name in types.TEXT_TYPES else ">=", len(choices) // 2
+    above, below = _pick(kind, value, choices[half:]), _pick(kind, value, choices[:half])
+    return f"CASE WHEN {value} {at_least} {literal(kind, choices[half][0])} THEN {above} ELSE {below} END"

@@ -1,7 +1,7 @@
 """The one statement that counts a source's rows into cells. Each row lands in one cell of each synopsis."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from overlook_core.policy.layout import Layout, Synopsis
@@ -18,6 +18,7 @@ class Rows(NamedTuple):
     read_once: bool = False  # they could differ between reads, or must not be grouped by a foreign server
     sharded: bool = False  # each relation counts its own rows, and sends only cell counts
     distinct_values: Mapping[str, float] = {}  # the planner's estimates: they choose a plan, never a count
+    bytewise: Collection[str] = ()  # columns whose collation already equates only equal bytes
 
 
 def counts_query(layout: Layout, rows: Rows, synopses: Sequence[Synopsis]) -> str:
@@ -31,9 +32,9 @@ def counts_query(layout: Layout, rows: Rows, synopses: Sequence[Synopsis]) -> st
         prelude, tables = f"WITH kept AS MATERIALIZED ({_kept_rows(layout, tables)}) ", ["kept"]
     elif not rows.sharded:
         tables = [union(tables)]
-    sharded = rows.sharded and not prelude
+    rows = rows._replace(sharded=rows.sharded and not prelude)
     pairs = "string_agg(int8send(cell) || int8send(n), ''::bytea)"
-    counts = [_counts(layout, each, tables, sharded, rows.distinct_values) for each in synopses]
+    counts = [_counts(layout, each, tables, rows) for each in synopses]
     packed = [f"(SELECT {pairs} FROM ({each}) AS counts) AS s{place}" for place, each in enumerate(counts)]
     return f"{prelude}SELECT {', '.join(packed)}"
 
@@ -67,13 +68,7 @@ def _kept_rows(layout: Layout, tables: Sequence[str]) -> str:
     return f"SELECT * FROM ({ranked}) AS ranked WHERE rank <= {layout.privacy_unit.max_rows}"
 
 
-def _counts(
-    layout: Layout,
-    synopsis: Synopsis,
-    tables: Sequence[str],
-    sharded: bool,
-    distinct_values: Mapping[str, float],
-) -> str:
+def _counts(layout: Layout, synopsis: Synopsis, tables: Sequence[str], rows: Rows) -> str:
     if synopsis.distinct:
         value = alias(layout, synopsis.distinct)
         exact = native.exact_value(value, layout.types[synopsis.distinct])
@@ -83,8 +78,10 @@ def _counts(
     keys, cell = [], "0::int8"
     for place, name in enumerate(synopsis.columns):
         quantizer, value = layout.columns[name].quantizer, alias(layout, name)
-        if _group_raw_values(layout, synopsis, name, sharded, distinct_values):
-            key: str | None = native.exact_value(value, layout.types[name])
+        if _group_raw_values(layout, synopsis, name, rows):
+            key: str | None = (
+                value if name in rows.bytewise else native.exact_value(value, layout.types[name])
+            )
         else:
             key = native.coarse_sql(quantizer, value)
         keys.append(f"{key or native.cell_sql(quantizer, value)} AS k{place}")
@@ -96,14 +93,12 @@ def _counts(
     return f"SELECT {cell} AS cell, sum(n)::int8 AS n FROM {groups} AS groups GROUP BY 1"
 
 
-def _group_raw_values(
-    layout: Layout, synopsis: Synopsis, name: str, sharded: bool, distinct_values: Mapping[str, float]
-) -> bool:
+def _group_raw_values(layout: Layout, synopsis: Synopsis, name: str, rows: Rows) -> bool:
     """Whether to find the cell for each distinct value, not for each row. The counts are the same."""
-    quantizer = layout.columns[name].quantizer
+    quantizer, distinct_values = layout.columns[name].quantizer, rows.distinct_values
     if layout.types[name] in ("enum", "boolean"):
         return True
-    if sharded:
+    if rows.sharded:
         return False
     if name not in distinct_values:
         return isinstance(quantizer, Categories)
