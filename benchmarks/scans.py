@@ -18,10 +18,14 @@ HEADER = ["rows", "ms", "plain, ms", "times slower", "target"]
 
 
 def run(bed: Bed) -> Iterator[Table]:
-    tables = {bed.small: 15, bed.large: 5}  # with their rounds
+    tables = {bed.small: 31, bed.large: 11}  # with their rounds
     rows = [row for table, rounds in tables.items() for row in _virtual(bed, table, rounds)]
     yield Table("Virtual storage", ["type", "columns", *HEADER], rows)
-    yield Table("Publishing the demo's policy", HEADER, [_publish(bed, table) for table in tables])
+    yield Table(
+        "Publishing the demo's policy",
+        HEADER,
+        [_publish(bed, table, rounds // 3) for table, rounds in tables.items()],
+    )
 
 
 def _virtual(bed: Bed, table: str, rounds: int) -> Iterator[list[object]]:
@@ -34,7 +38,7 @@ def _virtual(bed: Bed, table: str, rounds: int) -> Iterator[list[object]]:
             yield [kind, ", ".join(columns), bed.rows(table), private, plain, *at_most(private / plain, 1.25)]
 
 
-def _publish(bed: Bed, table: str) -> list[object]:
+def _publish(bed: Bed, table: str, rounds: int) -> list[object]:
     policy = demo_policy()
     groups = [", ".join(map(_plain_cell, each["columns"])) for each in policy["synopses"]]
     groups += [each["column"] for each in policy["distinct"]]
@@ -43,7 +47,7 @@ def _publish(bed: Bed, table: str) -> list[object]:
         for cells in groups
     ]
     ours, plain = side_by_side(
-        3,
+        rounds,
         lambda turn: bed.db.publish(f"{table}_{turn}", table, policy),
         lambda turn: [query(turn) for query in queries],
     )

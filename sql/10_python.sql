@@ -3,7 +3,7 @@
 
 CREATE OR REPLACE FUNCTION overlook._load()
 RETURNS void LANGUAGE plpython3u STABLE SECURITY DEFINER @private_settings@ SET row_security = on AS $$
-import importlib, importlib.machinery, os, sys
+import importlib, importlib.machinery, importlib.util, marshal, os, sys
 
 # numpy's linear algebra would start threads, which do not belong in a backend.
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
@@ -20,7 +20,12 @@ class Importer:
         return None
 
     def exec_module(self, module):
-        exec(compile(modules[module.__name__]["source"], module.__name__, "exec"), module.__dict__)
+        row = modules[module.__name__]
+        stamp = importlib.util.MAGIC_NUMBER + importlib.util.source_hash(row["source"].encode())
+        if (row["compiled"] or b"").startswith(stamp):
+            exec(marshal.loads(row["compiled"][len(stamp):]), module.__dict__)
+        else:
+            exec(compile(row["source"], module.__name__, "exec"), module.__dict__)
 
 for name in [name for name in sys.modules if name.partition(".")[0] == "overlook_core"]:
     del sys.modules[name]
@@ -30,6 +35,22 @@ sys.meta_path[:] = [Importer(), *(finder for finder in sys.meta_path if not hasa
 GD["overlook @digest@"] = lambda name: importlib.import_module("overlook_core.server." + name)
 $$;
 COMMENT ON FUNCTION overlook._load() IS 'Internal. Makes the stored Python code importable in this backend.';
+
+-- Compiling would take half of what a connection's first query adds to the imports. As in a .pyc file, the stamp
+-- names the Python version and the source, and the source is used if either differs.
+CREATE OR REPLACE FUNCTION overlook_private.compile(module text, source text, earlier bytea)
+RETURNS bytea LANGUAGE plpython3u STABLE SET search_path = pg_catalog, pg_temp AS $$
+import importlib.util, marshal
+
+stamp = importlib.util.MAGIC_NUMBER + importlib.util.source_hash(source.encode())
+code = compile(source, module, "exec")
+if earlier and (not earlier.startswith(stamp) or marshal.loads(earlier[len(stamp):]) == code):
+    return earlier
+return stamp + marshal.dumps(code)
+$$;
+COMMENT ON FUNCTION overlook_private.compile(text, text, bytea) IS
+    'Internal. A module''s bytecode. Gives back the earlier one if loading it would run this very source.';
+UPDATE overlook_private.code SET compiled = overlook_private.compile(module, source, NULL);
 
 CREATE OR REPLACE FUNCTION overlook._unwrap(reply text)
 RETURNS json LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$

@@ -8,6 +8,10 @@ from overlook_pg.errors import translated
 from overlook_pg.install import grants, package
 from overlook_pg.install.requirements import require_superuser
 
+_WRONG_BYTECODE = """
+    SELECT module FROM overlook_private.code
+    WHERE compiled <> overlook_private.compile(module, source, compiled)"""
+
 
 class Status(NamedTuple):
     database: str
@@ -52,6 +56,9 @@ def differences(connection: Connection) -> list[str]:
     expected = Counter(_packaged_functions(installation.api_schema))
     modules = {name for name, _, _ in stored.symmetric_difference(package.modules())}
     functions = {function.name for function in (installed - expected) + (expected - installed)}
+    if not modules and not functions:  # else the check itself cannot be trusted
+        with translated():
+            modules = {name for (name,) in connection.execute(_WRONG_BYTECODE)}
     return [f"module {name}" for name in sorted(modules)] + [f"function {name}" for name in sorted(functions)]
 
 

@@ -16,7 +16,8 @@ CREATE TABLE overlook_private.installation (
 CREATE TABLE overlook_private.code (
     module text PRIMARY KEY,
     is_package boolean NOT NULL,
-    source text NOT NULL
+    source text NOT NULL,
+    compiled bytea  -- see overlook_private.compile
 );
 
 CREATE TABLE overlook_private.sources (

@@ -73,7 +73,8 @@ def test_shards_work_at_once_and_send_only_cell_counts(db, clusters):
     db.publish("pushed", "t", POLICY)
     plan = clusters[0].log.read_bytes()[start:].decode()
     scans = re.findall(r"(Async )?Foreign Scan .*actual .*rows=(\d+) ", plan)
-    assert len(scans) == 2 * len(SETS) == len(re.findall(r"Remote SQL: SELECT .*count\(\*\)", plan))
+    scanned = len(SETS) - 3  # (x), (word) and the row count are summed from (x, word)
+    assert len(scans) == 2 * scanned == len(re.findall(r"Remote SQL: SELECT .*count\(\*\)", plan))
     assert all(concurrent and int(sent) <= 101 for concurrent, sent in scans), plan
 
 

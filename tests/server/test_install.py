@@ -93,6 +93,20 @@ def test_changed_code_is_found_and_repaired(db):
     assert differences(db.admin) == []
 
 
+def test_bytecode_that_is_not_its_sources_is_found(db):
+    db.admin.execute("""
+        UPDATE overlook_private.code SET compiled = substr(compiled, 1, 12)
+            || substr(overlook_private.compile(module, 'pass', NULL), 13) WHERE module ~ 'noise'""")
+    assert differences(db.admin) == ["module overlook_core.trusted.noise"]
+
+
+def test_bytecode_of_another_python_is_passed_over(db):
+    db.admin.execute("UPDATE overlook_private.code SET compiled = 'another stamp'")
+    publish_digits(db)
+    assert counts(db.analyst) == [10] * 10
+    assert differences(db.admin) == []
+
+
 def test_open_connections_pick_up_new_code(db, monkeypatch):
     publish_digits(db)
     assert counts(db.analyst) == [10] * 10

@@ -51,7 +51,7 @@ def test_the_same_key_gives_the_same_answers_as_a_snapshot(db):
     policy = {
         "epsilon": 1,
         "columns": columns,
-        "synopses": [{"columns": ["x", "y"]}],
+        "synopses": [{"columns": each} for each in (["x", "y"], ["y"], [])],
         "distinct": [{"column": "x"}],
     }
     for storage in ("snapshot", "virtual"):
@@ -85,6 +85,20 @@ def test_the_same_key_gives_the_same_answers_as_a_snapshot(db):
 def test_writes_are_refused_with_a_hint(published, write):
     with refused("OV009", "frozen", hint="overlook.retract('t')"):
         published.curator.execute(write)
+
+
+def test_an_empty_table_matches_its_fingerprints(db):
+    synopses = [{"columns": each} for each in (["x", "y", "z"], ["z", "x"], [])]
+    publish_query(
+        db,
+        "t",
+        "SELECT 1 AS x, 1 AS y, 1 AS z WHERE false",
+        dict.fromkeys("xyz", DIGITS),
+        synopses=synopses,
+        storage="virtual",
+    )
+    assert counts(db.analyst) == [0] * 10
+    assert value(db.analyst, "SELECT count FROM private_count('t')") == 0
 
 
 def test_retracting_the_last_virtual_release_thaws_the_table(published):

@@ -23,7 +23,7 @@ from overlook_core.server import ledger, spi, stored, views, virtual
 from overlook_core.server.source import Source, hold, inspect, published_type
 from overlook_core.trusted import sealing
 from overlook_core.trusted.counts import CellCounts
-from overlook_core.trusted.scan import counts_query
+from overlook_core.trusted.scan import count_all
 from overlook_core.trusted.synopsis import MECHANISM
 
 
@@ -88,8 +88,7 @@ def publish(name: str | None, source_oid: object, policy_text: str | None) -> st
         raise SourceChanged(f"{source.root.shown} was altered or replaced just now", "Publish again.")
     if layout.storage == "virtual":
         virtual.freeze(source, release_id)
-    (packed,) = spi.run(counts_query(layout, source.rows(), layout.synopses))
-    counts = [CellCounts.from_pairs(packed.pop(f"s{number}")) for number in range(len(layout.synopses))]
+    counts = count_all(layout, source.rows(), lambda statement: spi.run(statement)[0])
 
     def store() -> None:
         ledger.lock()

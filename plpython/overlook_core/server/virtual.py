@@ -8,7 +8,7 @@ import hmac
 
 from overlook_core.errors import InvalidArgument, NotAllowed, Refusal, SourceChanged, UnsupportedSource, shown
 from overlook_core.policy.layout import Layout
-from overlook_core.server import spi
+from overlook_core.server import cache, spi
 from overlook_core.server.replies import is_operational
 from overlook_core.server.source import Member, Source, hold, inspect
 from overlook_core.server.stored import StoredRelease
@@ -147,8 +147,11 @@ def _scan(release: StoredRelease, relation: int, number: int) -> CellCounts:
         raise _changed(release, hazard)
     if not hold(source, source.members):
         raise _changed(release, "it is being altered")
-    rows = source.local_rows(source.tables())
-    return CellCounts.from_pairs(spi.run(counts_query(layout, rows, [layout.synopses[number]]))[0]["s0"])
+    key = ("scan", release.id, number, *source.tables(), repr(source.columns))
+    if (statement := cache.get(key)) is None:
+        statement = counts_query(layout, source.local_rows(source.tables()), [layout.synopses[number]])
+        cache.put(key, statement, 4 * (len(statement) + len(repr(key))))
+    return CellCounts.from_pairs(spi.run(statement)[0]["s0"])
 
 
 def _changed(release: StoredRelease, reason: str) -> SourceChanged:

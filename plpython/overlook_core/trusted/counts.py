@@ -27,6 +27,18 @@ class CellCounts:
     def counts(self) -> Ints:
         return np.diff(self._running)
 
+    def keeping(self, shape: Sequence[int], axes: Sequence[int]) -> "CellCounts":
+        """The counts over just these axes, in this order."""
+        cells = np.zeros(len(self.cells), np.int64)
+        for axis in axes:
+            cells = cells * shape[axis] + self._along(self.cells, shape, axis)
+        kept, places = np.unique(cells, return_inverse=True)
+        return CellCounts(kept, np.bincount(places, self.counts, len(kept)).astype(np.int64))
+
+    @staticmethod
+    def _along(cells: Ints, shape: Sequence[int], axis: int) -> Ints:
+        return cells // math.prod(shape[axis + 1 :]) % shape[axis]
+
     def in_boxes(self, shape: Sequence[int], spans: Sequence[tuple[Ints, Ints]]) -> Ints:
         """The count in each combination of one [start, end) from every axis."""
         if not spans:
@@ -50,7 +62,7 @@ class CellCounts:
         cells, counts = self.cells[first:last], np.diff(self._running[first : last + 1])
         places = np.zeros(len(cells), np.int64)
         for axis, cut in enumerate(cuts):
-            along = cut.searchsorted(cells // math.prod(shape[axis + 1 :]) % shape[axis], side="right")
+            along = cut.searchsorted(self._along(cells, shape, axis), side="right")
             counts[(along == 0) | (along == len(cut))] = 0
             places = places * (len(cut) - 1) + np.clip(along - 1, 0, len(cut) - 2)
         grid = [len(cut) - 1 for cut in cuts]

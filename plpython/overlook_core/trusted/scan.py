@@ -1,12 +1,13 @@
 """The one statement that counts a source's rows into cells. Each row lands in one cell of each synopsis."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from overlook_core.policy.layout import Layout, Synopsis
 from overlook_core.policy.quantizers import Categories
 from overlook_core.trusted import native
+from overlook_core.trusted.counts import CellCounts
 
 _FEW_GROUPS = 50_000
 
@@ -19,6 +20,24 @@ class Rows(NamedTuple):
     sharded: bool = False  # each relation counts its own rows, and sends only cell counts
     distinct_values: Mapping[str, float] = {}  # the planner's estimates: they choose a plan, never a count
     bytewise: Collection[str] = ()  # columns whose collation already equates only equal bytes
+
+
+def count_all(layout: Layout, rows: Rows, run: Callable[[str], dict[str, bytes]]) -> list[CellCounts]:
+    """Of every synopsis. One whose columns lie within another's is summed from that one,
+    which saves a scan."""
+
+    def widest(synopsis: Synopsis) -> Synopsis:
+        wider = [each for each in layout.synopses if set(each.columns) > set(synopsis.columns)]
+        return max(wider, key=lambda each: len(each.columns)) if wider and not synopsis.distinct else synopsis
+
+    scanned = [each for each in layout.synopses if widest(each) == each]
+    packed = run(counts_query(layout, rows, scanned))
+    found = {each: CellCounts.from_pairs(packed.pop(f"s{place}")) for place, each in enumerate(scanned)}
+    for synopsis in set(layout.synopses) - set(scanned):
+        wide = widest(synopsis)
+        shape = [tree.cells + 1 for tree in layout.trees(wide)]
+        found[synopsis] = found[wide].keeping(shape, [wide.columns.index(name) for name in synopsis.columns])
+    return [found[each] for each in layout.synopses]
 
 
 def counts_query(layout: Layout, rows: Rows, synopses: Sequence[Synopsis]) -> str:
