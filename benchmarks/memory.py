@@ -35,7 +35,9 @@ def _publish(bed: Bed) -> dict[str, list[str]]:
     )
     bed.publish("deep", "million", ["a", "b"], columns={"a": _steps(2**27), "b": _steps(2**27)})
     histogram = f"SELECT * FROM private_histogram('{{}}', 'x', {limits.BUCKETS})"
-    margin = "SELECT overlook.margin('grid', '{a,b}', ARRAY(SELECT generate_series(0, 999999)))"
+    scattered = "ARRAY(SELECT generate_series(0, 999999, 2))"
+    margins = [f"SELECT overlook.margin('grid', '{{{names}}}', {scattered})" for names in ("a,b", "c")]
+    margins.append("SELECT overlook.margin('grid', '{a,b}', ARRAY(SELECT generate_series(0, 999999)))")
     return {
         f"10,000 buckets of 2^48 cells, in {RELEASES} releases": [
             histogram.format(f"million{n}") for n in range(RELEASES)
@@ -50,7 +52,7 @@ def _publish(bed: Bed) -> dict[str, list[str]]:
         "views of a million cells": [
             f"SELECT sum(count) FROM overlook_views.grid_by_{each}" for each in ("a_b", "c")
         ],
-        "margins of a million cells": [margin, "SELECT cardinality(overlook.cell_margins('grid', '{c}'))"],
+        "margins of a million cells": [*margins, "SELECT cardinality(overlook.cell_margins('grid', '{c}'))"],
     }
 
 

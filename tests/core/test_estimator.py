@@ -51,6 +51,7 @@ def test_working_in_parts_changes_nothing(shape, monkeypatch):
     ranges = [random_ranges(random, cells) for cells in shape]
     at_once = counts(release, *ranges)
     monkeypatch.setattr(estimator, "_NODES_AT_ONCE", 5)
+    monkeypatch.setattr(estimator, "_EDGES_AT_ONCE", 3)
     assert (counts(release, *ranges) == at_once).all()
 
 

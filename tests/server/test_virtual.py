@@ -10,6 +10,7 @@ from tests.server.helpers import (
     column,
     counts,
     publish_digits,
+    publish_query,
     refused,
     rows,
     value,

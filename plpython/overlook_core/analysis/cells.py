@@ -106,13 +106,18 @@ def _cumulants(release: Release, arguments: Arguments, numbers: Ints, weights: F
         return np.zeros(2)
     if not columns:
         return estimates.cumulants({}, {})
-    # Work on the grid of just those cells that occur on each axis.
-    places = np.unravel_index(numbers, [column.tree.cells + 1 for column in columns])
-    axes = [np.unique(along, return_inverse=True) for along in places]
-    factors = np.zeros([len(used) for used, _ in axes])
-    factors[tuple(places for _, places in axes)] = weights
-    kept = {column.name: Ranges(used, used + 1) for column, (used, _) in zip(columns, axes, strict=True)}
+    used, factors = _grid(numbers, weights, [column.tree.cells + 1 for column in columns])
+    kept = {column.name: Ranges(cells, cells + 1) for column, cells in zip(columns, used, strict=True)}
     return estimates.weighted_cumulants(kept, factors, {})
+
+
+def _grid(numbers: Ints, weights: Floats, shape: list[int]) -> tuple[list[Ints], Floats]:
+    """The cells that occur on each axis, and the weights on the grid of just those."""
+    places = np.unravel_index(numbers, shape)
+    used = [np.flatnonzero(np.bincount(along)) for along in places]
+    factors = np.zeros([len(cells) for cells in used])
+    factors[tuple(cells.searchsorted(along) for cells, along in zip(used, places, strict=True))] = weights
+    return used, factors
 
 
 def _entries(array: str | None, kind: type[np.generic]) -> Any:

@@ -7,6 +7,7 @@ A range is the difference of two such prefixes, which depend on the edge alone: 
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from overlook_core.trusted.tree import Tree
 NodeCounts = Callable[[Sequence[Ints]], Ints]
 
 _NODES_AT_ONCE = 2**19  # bounds the memory of a query, and the time between checks for a cancel
+_EDGES_AT_ONCE = 2**15
 
 
 class Paths(NamedTuple):
@@ -50,16 +52,35 @@ class Axis:
     def __init__(self, tree: Tree, ranges: Ranges) -> None:
         self.tree, self.ranges = tree, ranges
         self.edges = np.union1d(ranges.starts, ranges.ends)
-        self.paths = path = paths(tree, self.edges)
         if tree.height == 1:
             self._firsts, self.group_sizes = ranges.starts, ranges.ends - ranges.starts
         else:
-            inside = path.inside.astype(bool)
-            firsts, places = np.unique(path.first[inside], return_index=True)
-            top_nodes = path.top[-1] + path.inside[-1, -1]
-            self._firsts = np.append(firsts, tree.offsets[-2])
-            self.group_sizes = np.append(path.children[inside][places], top_nodes)
+            self._firsts, self.group_sizes = self._sibling_groups()
         self.node_count = int(self.group_sizes.sum())
+
+    @cached_property
+    def paths(self) -> Paths:
+        return paths(self.tree, self.edges)
+
+    @property
+    def rounded_edges(self) -> Ints:
+        """The places of the edges that cut a node."""
+        return np.flatnonzero((self.edges % self.tree.widths[-1] != 0) & (self.edges < self.tree.cells))
+
+    def _sibling_groups(self) -> tuple[Ints, Ints]:
+        """The first node and the size of each group on an edge's path. The top level is the last."""
+        firsts, sizes = [], []
+        for start in range(0, len(self.edges), _EDGES_AT_ONCE):
+            stretch = self.edges[start : start + _EDGES_AT_ONCE]
+            path = self.paths if len(stretch) == len(self.edges) else paths(self.tree, stretch)
+            new = path.inside.astype(bool)
+            new[:, 1:] &= (path.first[:, 1:] != path.first[:, :-1]) | ~new[:, :-1]
+            firsts.append(path.first[new])
+            sizes.append(path.children[new])
+        firsts.append(np.array(self.tree.offsets[-2:-1]))
+        sizes.append(path.top[-1:] + path.inside[-1, -1])
+        unique, places = np.unique(np.concatenate(firsts), return_index=True)
+        return unique, np.concatenate(sizes)[places]
 
     def nodes(self) -> Ints:
         """Rising: for a tree, its sibling groups from the leaves up, then the top level."""
@@ -121,7 +142,7 @@ def too_large(limit: int) -> LimitExceeded:
 
 def _in_parts(axes: list[Axis], node_counts: NodeCounts) -> Ints:
     size = math.prod(axis.node_count for axis in axes)
-    if size <= _NODES_AT_ONCE:
+    if size <= _NODES_AT_ONCE and all(len(axis.edges) <= _EDGES_AT_ONCE for axis in axes):
         return _at_once(axes, node_counts)
     for place in sorted(range(len(axes)), key=lambda place: -axes[place].node_count):
         if halves := axes[place].halves():

@@ -16,11 +16,12 @@ from overlook_core.analysis.ranges import Ranges
 from overlook_core.arrays import Floats, Ints, running_sums
 from overlook_core.trusted.tree import Tree
 
+_NODES_AT_ONCE = 2**16
+
 
 def _powers(weights: Floats) -> Floats:
-    powers = np.empty((2, *weights.shape))
-    np.square(np.square(weights, out=powers[0]), out=powers[1])
-    return powers
+    squares = weights * weights
+    return np.array([squares, squares * squares])
 
 
 def range_power_sums(tree: Tree, ranges: Ranges) -> Floats:
@@ -62,10 +63,7 @@ def weighted_power_sums(trees: Sequence[Tree], ranges: Sequence[Ranges], weights
     The shape is (2, levels of the first tree, levels of the second, ...).
     """
     axes, levels = [Axis(tree, each) for tree, each in zip(trees, ranges, strict=True)], []
-    if (
-        math.prod(axis.node_count + int(axis.paths.inside.any(axis=0).sum()) for axis in axes)
-        > limits.WEIGHTED_NODES
-    ):
+    if math.prod(axis.node_count + len(axis.rounded_edges) for axis in axes) > limits.WEIGHTED_NODES:
         raise too_large(limits.WEIGHTED_NODES)
     for place, axis in enumerate(axes):
         tree, nodes, along = axis.tree, axis.nodes(), weights.swapaxes(0, place)
@@ -73,10 +71,14 @@ def weighted_power_sums(trees: Sequence[Tree], ranges: Sequence[Ranges], weights
         flat = np.vstack([_node_weights(axis, nodes, flat), _rounding_weights(axis, flat)])
         weights = flat.reshape(-1, *along.shape[1:]).swapaxes(0, place)
         levels.append(nodes.searchsorted([*tree.offsets[1:], tree.missing_node + 1]))
-    sums = _powers(weights)
-    for place, cuts in enumerate(levels, start=1):
-        sums = np.stack([part.sum(place) for part in np.split(sums, cuts, place)], place)
-    return sums
+    # Squared in place, twice: the weights may be the largest array that a query makes.
+    return np.array([_by_level(np.square(weights, out=weights), levels) for _ in range(2)])
+
+
+def _by_level(values: Floats, levels: Sequence[Ints]) -> Floats:
+    for place, cuts in enumerate(levels):
+        values = np.stack([part.sum(place) for part in np.split(values, cuts, place)], place)
+    return values
 
 
 def _rounding_weights(axis: Axis, weights: Floats) -> Floats:
@@ -84,7 +86,8 @@ def _rounding_weights(axis: Axis, weights: Floats) -> Floats:
     jumps = np.zeros((len(axis.edges), weights.shape[1]))
     jumps[axis.edges.searchsorted(axis.ranges.ends)] += weights
     jumps[axis.edges.searchsorted(axis.ranges.starts)] -= weights
-    rounded: Floats = jumps[axis.paths.inside.any(axis=0) & jumps.any(axis=1)]
+    jumps = jumps[axis.rounded_edges]
+    rounded: Floats = jumps[jumps.any(axis=1)]
     return rounded
 
 
@@ -92,8 +95,12 @@ def _node_weights(axis: Axis, nodes: Ints, weights: Floats) -> Floats:
     """The estimator run backwards. A node's *pull* is the weight of its cells if they all have the same one,
     and else the mean pull of its children. Its weight is its pull less its parent's."""
     tree = axis.tree
-    starts, _ = tree.spans(nodes)
-    pull = np.vstack([weights, np.zeros(weights.shape[1])])[axis.ranges.holds(starts)]
+    starts, pull = np.empty_like(nodes), np.empty((len(nodes), weights.shape[1]))
+    for first in range(0, len(nodes), _NODES_AT_ONCE):
+        some = slice(first, first + _NODES_AT_ONCE)
+        starts[some], _ = tree.spans(nodes[some])
+        holders = axis.ranges.holds(starts[some])
+        pull[some] = weights[holders] * (holders >= 0)[:, None]
     if tree.height == 1:
         return pull
     group_starts = running_sums(axis.group_sizes)

@@ -19,6 +19,7 @@ class CellCounts:
     def from_pairs(cls, packed: bytes | None) -> "CellCounts":
         """Reads a scan's result: big-endian (cell, count) pairs in any order, each cell once."""
         pairs = np.frombuffer(packed or b"", ">i8").reshape(-1, 2)
+        pairs = pairs[pairs[:, 1] > 0]  # a count of no rows is not a cell in use
         cells = pairs[:, 0].astype(np.int64)
         order = np.argsort(cells)
         return cls(cells[order], pairs[:, 1].astype(np.int64)[order])
