@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
-CAPACITY_BYTES = 80 * 2**20
+CAPACITY_BYTES = 64 * 2**20
 
 _entries: dict[Hashable, tuple[Any, int]] = {}
 
