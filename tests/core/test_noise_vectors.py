@@ -9,6 +9,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from overlook_core.analysis.ranges import Ranges
+from overlook_core.analysis.release import Estimates
 from overlook_core.policy.layout import load_layout
 from overlook_core.trusted.counts import CellCounts
 from overlook_core.trusted.noise import NoiseSource, subkey
@@ -64,6 +66,13 @@ def test_every_node_of_a_stored_layout():
     trees = layout.trees(synopsis)
     noisy = NoisySynopsis(KEY, 3, trees, layout.base_scale(synopsis), lambda: [COUNTS])
     assert digest(noisy.nodes([np.arange(tree.missing_node + 1) for tree in trees])) == "89582cbeff19cb24"
+
+
+def test_the_answers_of_a_stored_layout():
+    layout = load_layout(LAYOUT)
+    noisy = NoisySynopsis(KEY, 0, layout.trees(layout.synopses[0]), Fraction(2), lambda: [COUNTS])
+    buckets = {"a": Ranges.between([0, 1, 17, 60, 101])}
+    assert Estimates(layout, 0, noisy.nodes).counts(buckets, {}).tolist() == [1, -35, 0, 12]
 
 
 def test_stored_counts_and_fingerprints():

@@ -52,7 +52,10 @@ def db(clusters):
         INSERT INTO t SELECT * FROM whole WHERE part = 2;
         SELECT overlook.set_budget('t', 1e9), overlook.set_budget('whole', 1e9)""")
     for part, shard in enumerate(clusters[1:]):
-        shard.database().admin.execute(f"CREATE TABLE {TABLE}; INSERT INTO t {ROWS} WHERE n % 3 = {part}")
+        shard.database().admin.execute(f"""
+            CREATE TABLE {TABLE}; INSERT INTO t {ROWS} WHERE n % 3 = {part};
+            CREATE COLLATION any_case (provider = icu, locale = 'und-u-ks-level1', deterministic = false);
+            ALTER TABLE t ALTER word TYPE text COLLATE any_case""")
         attach_shard(db, shard, f"shard{part}", f"FOR VALUES IN ({part})")
     yield db
     db.close()
@@ -70,11 +73,12 @@ def test_the_counts_equal_those_of_one_table(db):
 
 def test_shards_work_at_once_and_send_only_cell_counts(db, clusters):
     start = clusters[0].log.stat().st_size
-    db.publish("pushed", "t", POLICY)
+    db.publish("pushed", "t", POLICY | {"distinct": [{"column": "word"}, {"column": "person"}]})
     plan = clusters[0].log.read_bytes()[start:].decode()
     scans = re.findall(r"(Async )?Foreign Scan .*actual .*rows=(\d+) ", plan)
     scanned = len(SETS) - 3  # (x), (word) and the row count are summed from (x, word)
-    assert len(scans) == 2 * scanned == len(re.findall(r"Remote SQL: SELECT .*count\(\*\)", plan))
+    assert len(re.findall(r"Remote SQL: SELECT .*count\(\*\)", plan)) == 2 * scanned
+    assert len(scans) == 2 * (scanned + 2)
     assert all(concurrent and int(sent) <= 101 for concurrent, sent in scans), plan
 
 

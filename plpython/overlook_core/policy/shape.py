@@ -14,7 +14,10 @@ _SHARE_RESOLUTION = 16
 
 
 def level_costs(cells: int, fan_outs: Sequence[int]) -> list[float]:
-    """For each level, leaves first, the mean sum of squared node weights of a random range."""
+    """For each level, leaves first, the mean sum of squared node weights of a random range.
+
+    Routing uses this too, so a change would move the answers of old releases to other synopses.
+    """
     if not fan_outs:
         return [(cells + 2) / 3]
     costs, nodes = [], float(cells)

@@ -122,6 +122,7 @@ def _store_counts(release_id: str, layout: Layout, counts: Sequence[CellCounts])
         ("uuid", release_id),
     )
     key = row["key"]
+    row_bound = _row_bound(layout, key, counts)
     for number, synopsis in enumerate(layout.synopses):
         where = ("uuid", release_id), ("int4", number)
         if layout.storage == "virtual":
@@ -133,7 +134,6 @@ def _store_counts(release_id: str, layout: Layout, counts: Sequence[CellCounts])
             )
             continue
         all_cells = layout.cells_with_missing(synopsis)
-        row_bound = _row_bound(layout, key, counts) if all_cells > sealing.ALWAYS_FULL_CELLS else 0
         for chunk, sealed in enumerate(sealing.seal(key, number, counts[number], all_cells, row_bound)):
             spi.query(
                 "INSERT INTO overlook_private.counts VALUES ($1, $2, $3, $4)",
@@ -145,6 +145,8 @@ def _store_counts(release_id: str, layout: Layout, counts: Sequence[CellCounts])
 
 def _row_bound(layout: Layout, key: bytes, counts: Sequence[CellCounts]) -> int:
     """What any analyst can work out: the noisy row count, plus so much that the true one is surely less."""
+    if all(synopsis.distinct for synopsis in layout.synopses):
+        return 0
     release = Release(
         layout, lambda number: stored.noisy_nodes(layout, key, number, lambda: [counts[number]]), spi.warn
     )

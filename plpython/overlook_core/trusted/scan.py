@@ -89,11 +89,7 @@ def _kept_rows(layout: Layout, tables: Sequence[str]) -> str:
 
 def _counts(layout: Layout, synopsis: Synopsis, tables: Sequence[str], rows: Rows) -> str:
     if synopsis.distinct:
-        value = alias(layout, synopsis.distinct)
-        exact = native.exact_value(value, layout.types[synopsis.distinct])
-        source = union([f"SELECT {value} FROM {table} AS source" for table in tables])
-        values = f"SELECT {exact} FROM {source} AS source WHERE {value} IS NOT NULL GROUP BY 1"
-        return f"SELECT 0::int8 AS cell, count(*) AS n FROM ({values}) AS distinct_values"
+        return _distinct_count(layout, synopsis.distinct, tables, rows.sharded)
     keys, cell = [], "0::int8"
     for place, name in enumerate(synopsis.columns):
         quantizer, value = layout.columns[name].quantizer, alias(layout, name)
@@ -110,6 +106,19 @@ def _counts(layout: Layout, synopsis: Synopsis, tables: Sequence[str], rows: Row
     columns = ", ".join([*keys, "count(*) AS n"])
     groups = union([f"SELECT {columns} FROM {table} AS source{grouping}" for table in tables])
     return f"SELECT {cell} AS cell, sum(n)::int8 AS n FROM {groups} AS groups GROUP BY 1"
+
+
+def _distinct_count(layout: Layout, name: str, tables: Sequence[str], sharded: bool) -> str:
+    value = alias(layout, name)
+    exact = native.exact_value(value, layout.types[name])
+    sent, grouping, having = value, " GROUP BY 1" if sharded else "", ""
+    if sharded and exact != value:
+        # A shard cannot be told a collation, so a digest keeps unequal text apart there.
+        # The HAVING is always true: shards run at once only if every column that they send is used.
+        sent, grouping, having = f"{value}, md5({value}) AS md5", " GROUP BY 1, 2", " HAVING count(md5) > 0"
+    source = union([f"SELECT {sent} FROM {table} AS source{grouping}" for table in tables])
+    values = f"SELECT {exact} FROM {source} AS source WHERE {value} IS NOT NULL GROUP BY 1{having}"
+    return f"SELECT 0::int8 AS cell, count(*) AS n FROM ({values}) AS distinct_values"
 
 
 def _group_raw_values(layout: Layout, synopsis: Synopsis, name: str, rows: Rows) -> bool:

@@ -11,7 +11,7 @@ from overlook_core.trusted.counts import CellCounts
 from overlook_core.trusted.noise import subkey
 
 CHUNK_CELLS = 2**18
-ALWAYS_FULL_CELLS = 2**20
+_ALWAYS_FULL_CELLS = 2**20
 _SMALLEST_CAPACITY, _LARGEST_STEP = 2**16, 2**21
 
 # Subkeys of a release's key. Noise uses the synopses' numbers, from 0 up.
@@ -29,7 +29,7 @@ def seal(key: bytes, synopsis: int, counts: CellCounts, all_cells: int, row_boun
     values = counts.counts
     needed = max(row_bound, len(values), _SMALLEST_CAPACITY)
     step = min(1 << (needed - 1).bit_length(), _LARGEST_STEP)
-    capacity = all_cells if all_cells <= ALWAYS_FULL_CELLS else min(all_cells, -(-needed // step) * step)
+    capacity = all_cells if all_cells <= _ALWAYS_FULL_CELLS else min(all_cells, -(-needed // step) * step)
     width = 4 if max(all_cells, row_bound, values.max(initial=0)) < 2**32 else 8
     starts = range(0, capacity, CHUNK_CELLS)
     for chunk, start in enumerate(starts):
