@@ -37,7 +37,9 @@ def _publish(bed: Bed) -> dict[str, list[str]]:
     histogram = f"SELECT * FROM private_histogram('{{}}', 'x', {limits.BUCKETS})"
     scattered = "ARRAY(SELECT generate_series(0, 999999, 2))"
     margins = [f"SELECT overlook.margin('grid', '{{{names}}}', {scattered})" for names in ("a,b", "c")]
-    margins.append("SELECT overlook.margin('grid', '{a,b}', ARRAY(SELECT generate_series(0, 999999)))")
+    every = "ARRAY(SELECT generate_series(0, 999999))"
+    margins.append(f"SELECT overlook.margin('grid', '{{a,b}}', {every})")
+    weights = "ARRAY(SELECT sqrt(n) FROM generate_series(1, 1000000) AS n)"
     return {
         f"10,000 buckets of 2^48 cells, in {RELEASES} releases": [
             histogram.format(f"million{n}") for n in range(RELEASES)
@@ -53,6 +55,9 @@ def _publish(bed: Bed) -> dict[str, list[str]]:
             f"SELECT sum(count) FROM overlook_views.grid_by_{each}" for each in ("a_b", "c")
         ],
         "margins of a million cells": [*margins, "SELECT cardinality(overlook.cell_margins('grid', '{c}'))"],
+        "the margin of a million weighted cells": [
+            f"SELECT overlook.weighted_margin('grid', '{{c}}', {every}, {weights})"
+        ],
     }
 
 

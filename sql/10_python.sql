@@ -69,12 +69,13 @@ END
 $$;
 COMMENT ON FUNCTION overlook._unwrap(text) IS 'Internal. Gives a reply''s JSON, or raises its error without a Python traceback.';
 
-CREATE OR REPLACE FUNCTION overlook._answer(request text, release text, arguments jsonb)
+CREATE OR REPLACE FUNCTION overlook._answer(
+    request text, release text, arguments jsonb, cells bytea DEFAULT NULL, weights bytea DEFAULT NULL)
 RETURNS text LANGUAGE plpython3u STABLE SECURITY DEFINER @private_settings@ SET row_security = on AS $$
 @load@
-return module("analyst").answer(request, release, arguments or "{}")
+return module("analyst").answer(request, release, arguments or "{}", cells, weights)
 $$;
-COMMENT ON FUNCTION overlook._answer(text, text, jsonb) IS 'Internal. The one way from an analyst to a release.';
+COMMENT ON FUNCTION overlook._answer(text, text, jsonb, bytea, bytea) IS 'Internal. The one way from an analyst to a release.';
 
 CREATE OR REPLACE FUNCTION overlook._ask(request text, release text, arguments jsonb)
 RETURNS json LANGUAGE sql STABLE AS $$

@@ -1,7 +1,7 @@
 -- Who may do what. Before this runs, the installer takes back every grant that is not a DBA's own.
 
 ALTER FUNCTION overlook._load() OWNER TO overlook_owner;
-ALTER FUNCTION overlook._answer(text, text, jsonb) OWNER TO overlook_owner;
+ALTER FUNCTION overlook._answer OWNER TO overlook_owner;
 ALTER FUNCTION overlook._as_owner() OWNER TO overlook_owner;
 ALTER FUNCTION overlook._refuse_write() OWNER TO overlook_owner;
 ALTER FUNCTION overlook_private.unlink_dropped_sources() OWNER TO overlook_owner;

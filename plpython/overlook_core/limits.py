@@ -33,6 +33,6 @@ QUERY_NODES = 2**26
 RANGE_NODES = 2_500_000  # for one range on each axis, which cannot be worked through in parts
 WEIGHTED_NODES = 4_500_000  # for one interval over many separate ranges
 ARGUMENT_BYTES = 2_000_000
-CELL_LIST_BYTES = 32_000_000  # the arguments of the margin functions, which hold arrays as plain text
+CELL_LIST_BYTES = 32_000_000  # the arrays of the margin functions, at 12 bytes an entry
 MIN_CONFIDENCE = 0.5
 MAX_CONFIDENCE = 0.9999

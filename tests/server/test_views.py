@@ -92,6 +92,15 @@ def test_a_margin_refuses_bad_cell_numbers(module_db, cells):
         rows(module_db.analyst, "SELECT overlook.margin('t', '{x}', %s)", cells)
 
 
+def test_a_margin_reads_any_flat_list_up_to_the_limit(flights_db):
+    margin = "SELECT overlook.margin('flights', '{{origin}}', {})".format
+    same = ["'{1,2}'", "'[5:6]={1,2}'", "('{NULL,1,2}'::int8[])[2:3]"]
+    assert len({value(flights_db.analyst, margin(cells)) for cells in same}) == 1
+    assert value(flights_db.analyst, margin("'{}'")) == 0
+    with refused("OV006", "32,000,000"):
+        value(flights_db.analyst, margin("array_fill(1::int8, '{3000000}')"))
+
+
 def test_a_quantized_view_is_for_those_who_can_read_the_source(db):
     publish_query(db, "t", "SELECT unnest('{7,12,99}'::int[]) AS x", {"x": {"min": 0, "max": 19, "step": 5}})
     assert column(db.curator, "TABLE overlook_quantized.t") == [5, 10, None]

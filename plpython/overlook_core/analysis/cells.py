@@ -1,6 +1,7 @@
 """Every cell of up to three columns, and the margin of any sum of them."""
 
 import math
+import struct
 import sys
 from typing import Any
 
@@ -18,6 +19,7 @@ from overlook_core.errors import InvalidArgument
 from overlook_core.policy.layout import Column
 
 _STRETCH = 20_000  # as in sql/45_cells.sql
+_ARRAY_HEADER_BYTES = 20
 
 
 def _columns(release: Release, names: object) -> list[Column]:
@@ -120,10 +122,15 @@ def _grid(numbers: Ints, weights: Floats, shape: list[int]) -> tuple[list[Ints],
     return used, factors
 
 
-def _entries(array: str | None, kind: type[np.generic]) -> Any:
-    """Reads a flat array as PostgreSQL prints it: far quicker than JSON for a million numbers."""
-    listed = (array or "{}")[1:-1]
-    return None if "{" in listed or "NULL" in listed else np.fromstring(listed, kind, sep=",")
+def _entries(array: bytes | None, kind: type[np.generic]) -> Any:
+    """Reads what array_send gives. None unless the array is flat and has no NULL."""
+    if not array or not any(array[:4]):
+        return np.empty(0, kind)
+    entry = np.dtype([("size", ">i4"), ("value", np.dtype(kind).newbyteorder(">"))])
+    dimensions, _, _, entries = struct.unpack_from(">4i", array)
+    if dimensions > 1 or len(array) != _ARRAY_HEADER_BYTES + entries * entry.itemsize:  # a NULL is shorter
+        return None
+    return np.frombuffer(array, entry, offset=_ARRAY_HEADER_BYTES)["value"].astype(kind)
 
 
 def _cell_numbers(release: Release, arguments: Arguments) -> Ints:

@@ -3,8 +3,8 @@
 from importlib import import_module
 
 from overlook_core import limits
-from overlook_core.analysis.arguments import Arguments
-from overlook_core.server import stored
+from overlook_core.analysis.arguments import Arguments, within_limit
+from overlook_core.server import cache, stored
 from overlook_core.server.replies import reply
 
 # Imported on first use, which keeps a connection's first query quick.
@@ -26,11 +26,17 @@ _QUERIES = {
 }
 
 
-def answer(request: str, release: str | None, arguments: str) -> str:
+def answer(
+    request: str, release: str | None, arguments: str, cells: bytes | None, weights: bytes | None
+) -> str:
+    """The margin functions' long lists come apart from the JSON, in PostgreSQL's binary form."""
+
     def work(parsed: Arguments) -> object:
+        list_bytes = len(cells or b"") + len(weights or b"")
+        within_limit(list_bytes, limits.CELL_LIST_BYTES, "the list of cells", "bytes", "Add up fewer cells.")
+        cache.make_room(8 * list_bytes)  # working on a list takes many times its size
         module, function = _QUERIES[request]
         query = getattr(import_module(f"overlook_core.analysis.{module}"), function)
-        return query(stored.open_release(release), parsed)
+        return query(stored.open_release(release), {**parsed, "cells": cells, "weights": weights})
 
-    most_bytes = limits.CELL_LIST_BYTES if request in ("margin", "weighted_margin") else limits.ARGUMENT_BYTES
-    return reply(work, arguments, caller_reads_rows=False, most_bytes=most_bytes)
+    return reply(work, arguments, caller_reads_rows=False)

@@ -22,16 +22,13 @@ def is_operational(error: BaseException) -> bool:
     return bool(state.startswith(_OPERATIONAL_CLASSES) or state == _LOCK_NOT_AVAILABLE)
 
 
-def reply(
-    work: Callable[[Arguments], object],
-    arguments: str,
-    caller_reads_rows: bool,
-    most_bytes: int = limits.ARGUMENT_BYTES,
-) -> str:
+def reply(work: Callable[[Arguments], object], arguments: str, caller_reads_rows: bool) -> str:
     """Only a caller who may read the rows is told more of an unforeseen error than its kind."""
     try:
-        if len(arguments) > most_bytes:
-            raise LimitExceeded(f"the arguments exceed the limit of {most_bytes:,} bytes", "Send less.")
+        if len(arguments) > limits.ARGUMENT_BYTES:
+            raise LimitExceeded(
+                f"the arguments exceed the limit of {limits.ARGUMENT_BYTES:,} bytes", "Send less."
+            )
         return json.dumps(work(load_json(arguments)), separators=(",", ":"), check_circular=False)
     except Refusal as refusal:
         parts = _parts(refusal)
