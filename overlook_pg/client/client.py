@@ -28,6 +28,8 @@ _EVERY_CELL = (
     " Leave such a cell out with WHERE, or guard the expression with CASE."
 )
 
+_CUT = "cuts through a cell"
+
 
 class Client:
     """Asks questions of published releases. No call spends any epsilon."""
@@ -174,6 +176,8 @@ class Client:
             if (error.sqlstate or "").startswith("22") and not error.hint:
                 error.hint = _EVERY_CELL
             raise
+        if any(_CUT in each for each in rewritten.notices):  # it quotes the query, and the server a filter
+            notices = tuple(each for each in notices if _CUT not in each)
         return Result(columns, _in_zone(rows, rewritten.zone), text, (*rewritten.notices, *notices))
 
     def explain(self, query: str, *, confidence: float = CONFIDENCE) -> str:

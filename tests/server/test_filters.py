@@ -124,6 +124,31 @@ def test_a_filter_that_no_cell_matches_says_so(analyst):
     assert "no cell starts at 10.2" in said[0]
 
 
+@pytest.mark.parametrize(
+    ("filter", "cell"),
+    [
+        ({"y": {">=": 10.2}}, "10"),
+        ({"y": {">": 10}}, "10"),
+        ({"y": {"<=": 10}}, "10"),
+        ({"y": [10, 11]}, "10"),
+        ({"y": {"!=": 10}}, "10"),
+        ({"y": {"<": 89.9}}, "89.5"),
+        ({"day": {"<": "2013-03-31"}}, "2013-03-01"),
+        ({"day": {"<=": "2013-03-30"}}, "2013-03-01"),
+        ({"day": {"<=": "2013-03-31"}}, None),
+        ({"day": {"<": "infinity"}}, None),
+        ({"y": {">=": 10, "<": 90}}, None),
+        ({"y": {">": -1, "<=": 90}}, None),
+        ({"x": {">": 10, "<=": 20.5, "!=": 15}}, None),
+        ({"origin": {">": "F"}, "x": [3, None]}, None),
+    ],
+)
+def test_a_filter_warns_if_and_only_if_it_cuts_through_a_cell(analyst, filter, cell):
+    with notices(analyst) as said:
+        value(analyst, "SELECT count FROM private_count('noisy', %s)", filter)
+    assert [f'all of whose rows count as "{cell}"' in each for each in said] == [True] * bool(cell)
+
+
 def test_the_least_noisy_synopsis_answers(analyst):
     def margin(filter):
         return value(analyst, "SELECT ci_high - count FROM private_count('noisy', %s)", filter)

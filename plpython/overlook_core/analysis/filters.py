@@ -58,6 +58,18 @@ def compared(column: Column, sign: str, value: Value) -> list[Span]:
     )
 
 
+def _cell_cut(quantizer: Ordered, sign: str, value: Value) -> int | None:
+    """The cell that holds values on both sides of a comparison, if there is one."""
+    from_value = sign in (">=", "<")
+    cell = (quantizer.first_from(value) if from_value else quantizer.first_after(value)) - 1
+    if cell < 0 or isinstance(value, float):  # an infinity
+        return None
+    end, includes_end = quantizer.upper(cell)
+    if end is not None and quantizer.type.unit and not includes_end:
+        end, includes_end = end - quantizer.type.unit, True
+    return cell if end is None or end > value or (end == value and includes_end and from_value) else None
+
+
 def _require_declared(column: Column, value: Value) -> None:
     """Rows with such a value would be in the missing cell, so a count of 0 could be wrong."""
     quantizer = column.quantizer
@@ -85,9 +97,9 @@ class _Condition:
             elif sign in ("!=", "<>"):
                 matches = complement(self._any_of(operand), self._missing + 1)
             elif sign in _COMPARISONS:
-                matches = compared(
-                    self._column, sign, value_of(operand, self._column, f'{self._field}["{sign}"]')
-                )
+                value = value_of(operand, self._column, f'{self._field}["{sign}"]')
+                matches = compared(self._column, sign, value)
+                self._warn_of_cut(f"{sign} {written(operand)}", sign, value)
             else:
                 hint = f"The operators are >, >=, <, <=, = and !=. {_EXAMPLE}"
                 raise InvalidArgument(f"{self._field} has the unknown operator {shown(sign)}", hint)
@@ -104,7 +116,24 @@ class _Condition:
                 "so it matches nothing",
                 "A filter compares the cells' lower bounds. overlook.column_cells lists them.",
             )
+        for raw, cell in zip(values, cells, strict=True):
+            if raw is None or cell is None:
+                continue
+            if self._warn_of_cut(written(raw), "<=", self._column.quantizer.lower(cell)):
+                break
         return merged([(cell, cell + 1) for cell in cells if cell is not None])
+
+    def _warn_of_cut(self, condition: str, sign: str, value: Value) -> bool:
+        """The interval covers the noise, and not the rows of a cell that fall on the wrong side."""
+        quantizer = self._column.quantizer
+        cell = _cell_cut(quantizer, sign, value) if isinstance(quantizer, Ordered) else None
+        if cell is not None:
+            self._release.warn(
+                f"{self._field}: {condition} cuts through a cell, all of whose rows count as "
+                f"{shown(quantizer.type.text(quantizer.lower(cell)))}",
+                "Use >= and < on the cells' edges. overlook.column_cells lists them.",
+            )
+        return cell is not None
 
     def _cell_starting_at(self, raw: object) -> int | None:
         if raw is None:
