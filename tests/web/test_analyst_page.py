@@ -8,6 +8,8 @@ from urllib.parse import parse_qs, quote, urlsplit
 
 import pytest
 
+from overlook_pg.web import serving
+from tests.server.helpers import EXACT, publish_query
 from tests.web.driver import MAIN, ask, card, intervals
 
 DELAYS = {"dep_delay": {">=": "-20", "<": "100"}}
@@ -267,5 +269,17 @@ def test_bad_addresses_get_a_reason_and_a_way_on(show, driver, flights_page):
     assert len(driver.drawn()) == 24
     assert "damaged" in show("filter=%7B%22hour").text("main")
     assert 'Did you mean "flights"?' in driver.open(f"{flights_page}#release=flihgts").text("main")
-    driver.page.get_by_role("link", name="Start over").click()
+    driver.page.get_by_role("link", name="Open flights").click()
     assert driver.settle().text("h1") == "flights"
+
+
+def test_a_broken_release_leads_to_the_others(db, driver):
+    columns, numbers = {"x": {"min": 0, "max": 9, "step": 1}}, "SELECT n % 10 AS x, n % 37 AS person"
+    rows = f"{numbers} FROM generate_series(1, 100) AS n"
+    publish_query(db, "broken", rows, columns, storage="virtual")
+    publish_query(db, "sound", rows, columns, EXACT, distinct=[{"column": "person"}])
+    db.curator.execute("DROP TABLE broken")
+    with serving(db.dsn("analyst")) as address:
+        assert "has been dropped" in driver.open(address).text("main")
+        driver.page.get_by_role("link", name="Open sound").click()
+        assert driver.settle().text(".figures > div:last-child").split()[:3] == ["Distinct", "person", "37±"]

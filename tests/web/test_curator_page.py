@@ -188,7 +188,7 @@ def test_publishing_needs_a_confirmation_and_spends_the_budget(page, visits):
     page.press("Done")
     assert "0 Too little: 0.6 of 0.6 is spent" in gauge(page, "Budget left")
     page.press("Publish…")
-    assert page.text("dialog pre") == """overlook budget 'public."Clinic visits"' --limit EPSILON"""
+    assert page.text("dialog pre") == """overlook budget 'public."Clinic visits"' --limit 1.2"""
     assert page.page.get_by_role("button", name="Publish for good").is_disabled()
 
 

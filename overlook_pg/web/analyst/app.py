@@ -42,8 +42,12 @@ def _routes(pool: Pool) -> FastAPI:
         with pool.client() as client:
             catalog = Catalog(client, asked.release)
             rows = client.count(asked.release).to_dicts()[0]
+            uncharted = [
+                {"name": name} | client.distinct_count(asked.release, name).to_dicts()[0]
+                for name in catalog.only_distinct()
+            ]
         columns = [_outline(name, facts) for name, facts in catalog.columns.items()]
-        return reply({"rows": rows, "columns": columns, "synopses": catalog.synopses})
+        return reply({"rows": rows, "columns": columns, "synopses": catalog.synopses, "uncharted": uncharted})
 
     @app.post("/api/count")
     def count(asked: Selection) -> Response:

@@ -25,6 +25,11 @@ class Catalog:
     def has_distinct(self, name: str) -> bool:
         return any(each["kind"] == "distinct" and each["columns"] == [name] for each in self.synopses)
 
+    def only_distinct(self) -> list[str]:
+        """The columns that have a distinct count and no chart."""
+        names = [each["columns"][0] for each in self.synopses if each["kind"] == "distinct"]
+        return [name for name in names if not self.holds([name])]
+
     def holds(self, names: Collection[str]) -> bool:
         return any(set(names) <= set(each["columns"]) for each in self.synopses if each["kind"] == "counts")
 

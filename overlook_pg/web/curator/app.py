@@ -80,10 +80,10 @@ def _routes(bench: Workbench, document: Document, token: str) -> FastAPI:
             answer["report"] = bench.check(text)
         except OverlookError as error:
             return reply(answer | {"problem": described(error)})
-        budget = answer["budget"]
-        return reply(
-            answer | {"affordable": not budget or answer["report"]["epsilon"] <= budget["remaining"]}
-        )
+        budget, cost = answer["budget"], answer["report"]["epsilon"]
+        if not budget or cost <= budget["remaining"]:
+            return reply(answer | {"affordable": True})
+        return reply(answer | {"affordable": False, "limit_needed": str(budget["spent"] + cost)})
 
     @app.post("/api/rows")
     def rows(asked: Policy) -> Response:

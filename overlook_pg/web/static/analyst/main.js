@@ -9,6 +9,7 @@ import { FilterBar, combinations, heading, summary } from "./overview.js";
 import { Release } from "./release.js";
 
 const main = document.getElementById("main");
+const MOST_WAYS_OUT = 3;
 let page = null;
 let turn = 0;
 
@@ -58,15 +59,21 @@ function drawTop(releases, view) {
   );
 }
 
-async function load(view) {
-  const { releases } = await post("releases");
-  if (view.release === null) return { releases };
-  const described = await post("release", { release: view.release });
-  return { releases, release: new Release(releases.find((each) => each.release === view.release), described) };
+async function load(name, releases) {
+  const described = await post("release", { release: name });
+  return new Release(releases.find((each) => each.release === name), described);
+}
+
+/** A release that no longer answers must not hide the others. */
+function waysOut(name, releases) {
+  const others = releases.filter((each) => each.release !== name).slice(0, MOST_WAYS_OUT);
+  const links = others.map(({ release }) => el("a.button", { href: addressOf({ release }) }, `Open ${release}`));
+  return links.length ? links : [el("a.button", { href: "#" }, "Start over")];
 }
 
 async function route() {
   const [view, mine] = [currentView(), ++turn];
+  let releases = [];
   try {
     if (!hasReadableFilter(view)) {
       throw new Refusal({ message: "the filter in this address is damaged", hint: "The link may have been cut short." });
@@ -74,7 +81,8 @@ async function route() {
     if (page?.release.name !== view.release) {
       page = null;
       fill(main, el("div.skeleton.page-skeleton", { role: "status", "aria-label": "Loading" }));
-      const { releases, release } = await load(view);
+      ({ releases } = await post("releases"));
+      const release = view.release === null ? null : await load(view.release, releases);
       if (mine !== turn) return;
       if (!release && releases.length) return go({ release: releases[0].release }, { replace: true });
       if (!release) {
@@ -88,7 +96,7 @@ async function route() {
     if (mine !== turn) return;
     page = null;
     fill(document.getElementById("top"));
-    fill(main, errorState(error, route, el("a.button", { href: "#" }, "Start over")));
+    fill(main, errorState(error, route, ...waysOut(view.release, releases)));
   }
 }
 

@@ -10,7 +10,7 @@ function figure(name, value, rest) {
   return el("div", {}, el("dt", {}, name), el("dd", {}, el("strong", {}, value), el("small", {}, rest)));
 }
 
-export function summary({ listing, rows, columns, synopses }) {
+export function summary({ listing, rows, columns, synopses, uncharted }) {
   const day = new Date(listing.published_at.replace(" ", "T")).toLocaleDateString("en-US", { dateStyle: "medium" });
   const unit = listing.privacy_unit;
   return [
@@ -21,6 +21,7 @@ export function summary({ listing, rows, columns, synopses }) {
       figure("Rows", whole(rows.count), margin(rows)),
       figure("Total ε", epsilon(listing.epsilon), unit ? `per ${unit}, up to ${plural(listing.max_rows, "row")}` : "per row"),
       figure("Columns", whole(columns.length), `in ${plural(synopses.length, "synopsis", "synopses")}`),
+      uncharted.map((each) => figure(`Distinct ${each.name}`, whole(each.count), margin(each))),
     ),
   ];
 }

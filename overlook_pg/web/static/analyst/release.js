@@ -1,10 +1,9 @@
 // What the public views say about a release.
 
 export class Release {
-  constructor(listing, { rows, columns, synopses }) {
-    Object.assign(this, { listing, rows, name: listing.release });
+  constructor(listing, { rows, columns, synopses, uncharted }) {
+    Object.assign(this, { listing, rows, uncharted, name: listing.release });
     this.synopses = synopses.filter((synopsis) => synopsis.kind === "counts");
-    this.distinct = synopses.filter((synopsis) => synopsis.kind === "distinct");
     this.columns = columns.filter((column) => this.holds(column.name));
   }
 

@@ -45,7 +45,7 @@ function terms({ epsilon, privacy_unit: unit, storage }, table) {
 const shellWord = (text) => (/^[\w.]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
 
 export function confirmPublish(session) {
-  const { policy, report, affordable, free_name: freeName } = session.verdict; // what is shown is what is published
+  const { policy, report, affordable, limit_needed: limit, free_name: freeName } = session.verdict; // what is shown is what is published
   const { table } = session.source;
   const name = el("input", { type: "text", value: freeName, spellcheck: false, autofocus: true });
   const status = el("div.notes", { role: "alert" });
@@ -79,7 +79,7 @@ export function confirmPublish(session) {
   const go = button("Publish for good", publish, { kind: "primary", disabled: true });
   const cancel = button("Cancel", () => dialog.close(), { kind: "plain.push" });
   const warning = "Every analyst can query the release at once, and its ε is spent for ever. Retracting it refunds nothing.";
-  const raise = "The table's budget does not cover this. Lower ε, or raise the budget:";
+  const raise = "The table's budget does not cover this. To raise it by just enough, run:";
   const dialog = openDialog(
     "Publish this release?",
     field("Release name", name),
@@ -88,7 +88,7 @@ export function confirmPublish(session) {
     el("div.notes", {}, [...report.warnings, ...(affordable ? [] : [raise])].map((text) => note(text, "warning"))),
     affordable
       ? toggle("I understand that this cannot be undone", false, understand)
-      : el("pre", {}, `overlook budget ${shellWord(table)} --limit EPSILON`),
+      : el("pre", {}, `overlook budget ${shellWord(table)} --limit ${limit}`),
     status,
     el("div.row", {}, cancel, go),
   );
