@@ -127,6 +127,9 @@ def _print_logins(cluster: "Cluster") -> None:
         say(title)
         address = ["-h", str(cluster.socket_folder), "-p", str(cluster.port), "-U", login, "-d", DATABASE]
         say(f"  {shlex.join([psql, *address])}")
+    say("For the overlook command and Python, as the analyst:")
+    host = shlex.quote(str(cluster.socket_folder))
+    say(f"  export PGHOST={host} PGPORT={cluster.port} PGDATABASE={DATABASE} PGUSER=analyst")
     say()
 
 

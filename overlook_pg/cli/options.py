@@ -32,7 +32,10 @@ Table = Annotated[str, typer.Argument(metavar="TABLE", help="The source, as SQL 
 PolicyFile = Annotated[Path, typer.Option("--policy", metavar="FILE", help="The policy, as JSON.")]
 
 Buckets = Annotated[
-    int | None, typer.Option("--buckets", metavar="N", help="How many buckets. Default: up to 50.")
+    int | None,
+    typer.Option(
+        "--buckets", metavar="N", help="How many buckets. Default: up to 50. Categories get one each."
+    ),
 ]
 Filter = Annotated[
     str | None,

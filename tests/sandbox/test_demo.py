@@ -96,6 +96,9 @@ def test_a_later_run_serves_the_same_counts_until_it_is_stopped(start, first_run
         assert psql(analyst, "SELECT count > 330000 FROM private_count('flights')") == "t"
         assert "permission denied" in psql(analyst, "SELECT count(*) FROM flights")
         assert psql(curator, "SELECT count(*) FROM flights") == "336776"
+        export = re.search(r"export PGHOST=.*", output)[0]
+        by_variables = ["sh", "-c", f'{export}; exec "$0" "$@"', analyst[0]]
+        assert psql(by_variables, "SELECT current_user, current_database()") == "analyst|flights"
         query = re.search(r"SELECT .*;", output)[0]
         rows = [line.split("|") for line in psql(analyst, query).splitlines()]
         assert [(row[1], int(row[4])) for row in rows] == histogram(output)
