@@ -77,11 +77,12 @@ return module("analyst").answer(request, release, arguments or "{}", cells, weig
 $$;
 COMMENT ON FUNCTION overlook._answer(text, text, jsonb, bytea, bytea) IS 'Internal. The one way from an analyst to a release.';
 
-CREATE OR REPLACE FUNCTION overlook._ask(request text, release text, arguments jsonb)
+CREATE OR REPLACE FUNCTION overlook._ask(
+    request text, release text, arguments jsonb, cells bytea DEFAULT NULL, weights bytea DEFAULT NULL)
 RETURNS json LANGUAGE sql STABLE AS $$
-    SELECT overlook._unwrap(overlook._answer(request, release, arguments))
+    SELECT overlook._unwrap(overlook._answer(request, release, arguments, cells, weights))
 $$;
-COMMENT ON FUNCTION overlook._ask(text, text, jsonb) IS 'Internal. The JSON answer to an analyst''s request.';
+COMMENT ON FUNCTION overlook._ask(text, text, jsonb, bytea, bytea) IS 'Internal. The JSON answer to an analyst''s request.';
 
 CREATE OR REPLACE FUNCTION overlook._curate(request text, arguments jsonb)
 RETURNS text LANGUAGE plpython3u VOLATILE @private_settings@ @scan_settings@ SET row_security = on AS $$

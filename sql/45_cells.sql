@@ -52,8 +52,8 @@ COMMENT ON FUNCTION overlook.cell_margins(text, text[], double precision) IS
 CREATE OR REPLACE FUNCTION overlook.margin(
     release text, columns text[], cells bigint[], confidence double precision DEFAULT 0.99)
 RETURNS bigint LANGUAGE sql STABLE @wrapper_settings@ AS $$
-    SELECT overlook._unwrap(overlook._answer('margin', release,
-        jsonb_build_object('columns', columns, 'confidence', confidence), array_send(cells)))::text::bigint
+    SELECT overlook._ask('margin', release,
+        jsonb_build_object('columns', columns, 'confidence', confidence), array_send(cells))::text::bigint
 $$;
 COMMENT ON FUNCTION overlook.margin(text, text[], bigint[], double precision) IS
     'Half the width of the interval for the sum of any rows of overlook.cells, given by their cell numbers. NULL or no cells give 0.';
@@ -62,9 +62,9 @@ CREATE OR REPLACE FUNCTION overlook.weighted_margin(
     release text, columns text[], cells bigint[], weights double precision[],
     center double precision DEFAULT 0, confidence double precision DEFAULT 0.99)
 RETURNS double precision LANGUAGE sql STABLE @wrapper_settings@ AS $$
-    SELECT (overlook._unwrap(overlook._answer('weighted_margin', release,
+    SELECT (overlook._ask('weighted_margin', release,
         jsonb_build_object('columns', columns, 'center', center, 'confidence', confidence),
-        array_send(cells), array_send(weights))) #>> '{}')::double precision
+        array_send(cells), array_send(weights)) #>> '{}')::double precision
 $$;
 COMMENT ON FUNCTION overlook.weighted_margin(text, text[], bigint[], double precision[], double precision, double precision) IS
     'Half the width of the interval for the sum of (weight - center) * count over rows of overlook.cells. NULL if a weight is not finite.';

@@ -268,6 +268,8 @@ def test_bad_addresses_get_a_reason_and_a_way_on(show, driver, flights_page):
     driver.page.locator(".explorer").get_by_role("button", name="Clear the filters").click()
     assert len(driver.drawn()) == 24
     assert "damaged" in show("filter=%7B%22hour").text("main")
+    driver.page.get_by_role("link", name="Start over").click()
+    assert driver.settle().text("h1") == "flights"
     assert 'Did you mean "flights"?' in driver.open(f"{flights_page}#release=flihgts").text("main")
     driver.page.get_by_role("link", name="Open flights").click()
     assert driver.settle().text("h1") == "flights"

@@ -42,7 +42,7 @@ def select(release: Release, raw: object) -> dict[str, Ranges]:
 def compared(column: Column, sign: str, value: Value) -> list[Span]:
     quantizer = column.quantizer
     if isinstance(quantizer, Ordered):
-        cut = quantizer.first_from(value) if sign in (">=", "<") else quantizer.first_after(value)
+        cut = _edge(quantizer, sign, value)
         return merged([(cut, quantizer.cells) if sign.startswith(">") else (0, cut)])
     # An enum's labels have no order as text, so they go by the order of the policy.
     rank = quantizer.cell_of if quantizer.type.name == "enum" else lambda value: value
@@ -58,16 +58,21 @@ def compared(column: Column, sign: str, value: Value) -> list[Span]:
     )
 
 
+def _edge(quantizer: Ordered, sign: str, value: Value) -> int:
+    """The first cell on the upper side of a comparison."""
+    return quantizer.first_from(value) if sign in (">=", "<") else quantizer.first_after(value)
+
+
 def _cell_cut(quantizer: Ordered, sign: str, value: Value) -> int | None:
     """The cell that holds values on both sides of a comparison, if there is one."""
-    from_value = sign in (">=", "<")
-    cell = (quantizer.first_from(value) if from_value else quantizer.first_after(value)) - 1
+    cell = _edge(quantizer, sign, value) - 1
     if cell < 0 or isinstance(value, float):  # an infinity
         return None
     end, includes_end = quantizer.upper(cell)
     if end is not None and quantizer.type.unit and not includes_end:
         end, includes_end = end - quantizer.type.unit, True
-    return cell if end is None or end > value or (end == value and includes_end and from_value) else None
+    reaches_past = end is None or end > value or (end == value and includes_end and sign in (">=", "<"))
+    return cell if reaches_past else None
 
 
 def _require_declared(column: Column, value: Value) -> None:

@@ -32,9 +32,9 @@ def answer(
     """The margin functions' long lists come apart from the JSON, in PostgreSQL's binary form."""
 
     def work(parsed: Arguments) -> object:
-        list_bytes = len(cells or b"") + len(weights or b"")
-        within_limit(list_bytes, limits.CELL_LIST_BYTES, "the list of cells", "bytes", "Add up fewer cells.")
-        cache.make_room(8 * list_bytes)  # working on a list takes many times its size
+        if size := len(cells or b"") + len(weights or b""):
+            within_limit(size, limits.CELL_LIST_BYTES, "the list of cells", "bytes", "Add up fewer cells.")
+            cache.make_room(8 * size)  # working on a list takes many times its size
         module, function = _QUERIES[request]
         query = getattr(import_module(f"overlook_core.analysis.{module}"), function)
         return query(stored.open_release(release), {**parsed, "cells": cells, "weights": weights})

@@ -121,23 +121,29 @@ def _store_counts(release_id: str, layout: Layout, counts: Sequence[CellCounts])
         "INSERT INTO overlook_private.keys VALUES ($1, overlook_private.random_key()) RETURNING key",
         ("uuid", release_id),
     )
-    key = row["key"]
+    store = _store_fingerprints if layout.storage == "virtual" else _store_snapshot
+    store(release_id, layout, row["key"], counts)
+
+
+def _store_fingerprints(release_id: str, layout: Layout, key: bytes, counts: Sequence[CellCounts]) -> None:
+    for number in range(len(layout.synopses)):
+        spi.query(
+            "INSERT INTO overlook_private.fingerprints VALUES ($1, $2, $3)",
+            ("uuid", release_id),
+            ("int4", number),
+            ("bytea", sealing.fingerprint(key, number, counts[number])),
+        )
+
+
+def _store_snapshot(release_id: str, layout: Layout, key: bytes, counts: Sequence[CellCounts]) -> None:
     row_bound = _row_bound(layout, key, counts)
     for number, synopsis in enumerate(layout.synopses):
-        where = ("uuid", release_id), ("int4", number)
-        if layout.storage == "virtual":
-            fingerprint = sealing.fingerprint(key, number, counts[number])
-            spi.query(
-                "INSERT INTO overlook_private.fingerprints VALUES ($1, $2, $3)",
-                *where,
-                ("bytea", fingerprint),
-            )
-            continue
         all_cells = layout.cells_with_missing(synopsis)
         for chunk, sealed in enumerate(sealing.seal(key, number, counts[number], all_cells, row_bound)):
             spi.query(
                 "INSERT INTO overlook_private.counts VALUES ($1, $2, $3, $4)",
-                *where,
+                ("uuid", release_id),
+                ("int4", number),
                 ("int4", chunk),
                 ("bytea", sealed),
             )

@@ -10,7 +10,7 @@ from fractions import Fraction
 from itertools import groupby, pairwise
 
 from overlook_core.policy import clock, types
-from overlook_core.policy.quantizers import Boundaries, Categories, Quantizer, Steps
+from overlook_core.policy.quantizers import Boundaries, Quantizer, Steps
 from overlook_core.policy.types import ColumnType, Value
 
 _BIGINT = 2**63 - 1
@@ -44,9 +44,11 @@ def exact_value(value: str, type_name: str) -> str:
 
 def coarse_sql(quantizer: Quantizer, value: str) -> str | None:
     """A value of the same cell, where that is much cheaper to compute than the cell's number."""
-    if isinstance(quantizer, Categories) or quantizer.type.name not in ("timestamp", "timestamptz"):
+    if not isinstance(quantizer, (Steps, Boundaries)) or quantizer.type.name not in (
+        "timestamp",
+        "timestamptz",
+    ):
         return None
-    assert isinstance(quantizer, (Steps, Boundaries))
     runs = [(quantizer.start, quantizer.step)] if isinstance(quantizer, Steps) else _runs(quantizer)
     if not runs:
         return None

@@ -30,11 +30,11 @@ def count_all(layout: Layout, rows: Rows, run: Callable[[str], dict[str, bytes]]
         wider = [each for each in layout.synopses if set(each.columns) > set(synopsis.columns)]
         return max(wider, key=lambda each: len(each.columns)) if wider and not synopsis.distinct else synopsis
 
-    scanned = [each for each in layout.synopses if widest(each) == each]
+    summed = {each: wide for each in layout.synopses if (wide := widest(each)) != each}
+    scanned = [each for each in layout.synopses if each not in summed]
     packed = run(counts_query(layout, rows, scanned))
     found = {each: CellCounts.from_pairs(packed.pop(f"s{place}")) for place, each in enumerate(scanned)}
-    for synopsis in set(layout.synopses) - set(scanned):
-        wide = widest(synopsis)
+    for synopsis, wide in summed.items():
         shape = [tree.cells + 1 for tree in layout.trees(wide)]
         found[synopsis] = found[wide].keeping(shape, [wide.columns.index(name) for name in synopsis.columns])
     return [found[each] for each in layout.synopses]
