@@ -9,9 +9,9 @@ from itertools import product
 
 import numpy as np
 
+from overlook_core.analysis.intervals import variance_and_fourth_cumulant
 from overlook_core.analysis.ranges import Ranges, badic_decomposition
 from overlook_core.arrays import Floats, Ints
-from overlook_core.trusted.noise import variance_and_fourth_cumulant
 from tests.core.simulated import counts_of, layout_of, release_of
 
 # Gives the estimate of every cell under a numbered key.

@@ -32,7 +32,7 @@ for name in [name for name in sys.modules if name.partition(".")[0] == "overlook
 for key in [key for key in GD if str(key).startswith("overlook ")]:
     del GD[key]
 sys.meta_path[:] = [Importer(), *(finder for finder in sys.meta_path if not hasattr(finder, "overlook"))]
-GD["overlook @digest@"] = lambda name: importlib.import_module("overlook_core.server." + name)
+GD["overlook @digest@"] = lambda name: importlib.import_module("overlook_core." + name)
 $$;
 COMMENT ON FUNCTION overlook._load() IS 'Internal. Makes the stored Python code importable in this backend.';
 
@@ -73,7 +73,7 @@ CREATE OR REPLACE FUNCTION overlook._answer(
     request text, release text, arguments jsonb, cells bytea DEFAULT NULL, weights bytea DEFAULT NULL)
 RETURNS text LANGUAGE plpython3u STABLE SECURITY DEFINER @private_settings@ SET row_security = on AS $$
 @load@
-return module("analyst").answer(request, release, arguments or "{}", cells, weights)
+return module("server.analyst").answer(request, release, arguments or "{}", cells, weights)
 $$;
 COMMENT ON FUNCTION overlook._answer(text, text, jsonb, bytea, bytea) IS 'Internal. The one way from an analyst to a release.';
 
@@ -87,21 +87,21 @@ COMMENT ON FUNCTION overlook._ask(text, text, jsonb, bytea, bytea) IS 'Internal.
 CREATE OR REPLACE FUNCTION overlook._curate(request text, arguments jsonb)
 RETURNS text LANGUAGE plpython3u VOLATILE @private_settings@ @scan_settings@ SET row_security = on AS $$
 @load@
-return module("curator").curate(request, arguments or "{}")
+return module("server.curator").curate(request, arguments or "{}")
 $$;
 COMMENT ON FUNCTION overlook._curate(text, jsonb) IS 'Internal. Carries out a curator''s request with the curator''s own rights.';
 
 CREATE OR REPLACE FUNCTION overlook._as_owner()
 RETURNS void LANGUAGE plpython3u VOLATILE SECURITY DEFINER @private_settings@ SET row_security = on AS $$
 @load@
-module("spi").run_waiting("overlook_owner")
+module("postgres.spi").run_waiting("overlook_owner")
 $$;
 COMMENT ON FUNCTION overlook._as_owner() IS 'Internal. Runs the step that overlook._curate has left in memory, and refuses any other call.';
 
 CREATE OR REPLACE FUNCTION overlook_private.as_scanner()
 RETURNS void LANGUAGE plpython3u VOLATILE SECURITY DEFINER @private_settings@ @scan_settings@ @plan_settings@ AS $$
 @load@
-module("spi").run_waiting("overlook_scanner")
+module("postgres.spi").run_waiting("overlook_scanner")
 $$;
 COMMENT ON FUNCTION overlook_private.as_scanner() IS 'Internal. Scans the source of a virtual release, with no right to any key.';
 

@@ -3,7 +3,7 @@
 CREATE OR REPLACE FUNCTION overlook._quantize(value text, type oid, spec jsonb)
 RETURNS text LANGUAGE plpython3u STABLE SET search_path = pg_catalog, pg_temp AS $$
 @load@
-return module("blocks").quantize(value, type, spec)
+return module("server.blocks").quantize(value, type, spec)
 $$;
 COMMENT ON FUNCTION overlook._quantize(text, oid, jsonb) IS 'Internal. overlook.quantize on text, as PL/Python takes no polymorphic argument.';
 
@@ -20,7 +20,7 @@ COMMENT ON FUNCTION overlook.quantize(anycompatible, jsonb) IS
 CREATE OR REPLACE FUNCTION overlook.badic_decomposition(low bigint, high bigint, branching integer)
 RETURNS TABLE (start bigint, size bigint) LANGUAGE plpython3u STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 @load@
-return module("blocks").badic_decomposition(low, high, branching)
+return module("server.blocks").badic_decomposition(low, high, branching)
 $$;
 COMMENT ON FUNCTION overlook.badic_decomposition(bigint, bigint, integer) IS
     'The fewest aligned nodes, with sizes that are powers of branching, that tile the cells [low, high).';
@@ -28,7 +28,7 @@ COMMENT ON FUNCTION overlook.badic_decomposition(bigint, bigint, integer) IS
 CREATE OR REPLACE FUNCTION overlook.laplace_noise(key bytea, node bigint[], scale numeric)
 RETURNS bigint LANGUAGE plpython3u STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 @load@
-return module("blocks").laplace_noise(key, node, scale)
+return module("server.blocks").laplace_noise(key, node, scale)
 $$;
 COMMENT ON FUNCTION overlook.laplace_noise(bytea, bigint[], numeric) IS
     'The discrete Laplace noise of a node under a 32-byte key of your own: always the same for the same arguments.';

@@ -1,5 +1,6 @@
 """Names for the kinds of numpy array in use, and small tools for them."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 Ints = np.ndarray[Any, np.dtype[np.int64]]
 Floats = np.ndarray[Any, np.dtype[np.float64]]
 Words = np.ndarray[Any, np.dtype[np.uint64]]
+
+# Gives the count of each combination of one node from every axis.
+NodeCounts = Callable[[Sequence[Ints]], Ints]
 
 
 def running_sums(values: Ints) -> Ints:

@@ -21,6 +21,7 @@ TOP_NODES = 2**21  # a row count reads every top-level node of a synopsis
 BRANCHING = 2**16
 MAX_ROWS = 1_000_000
 NOISE_SCALE = 2**32  # keeps sums of noise inside 63 bits
+NOISE_RATE = 40  # of 1 / scale: past this, exp(-rate) would vanish in 64 bits. The cap only adds noise
 PADDING_CELLS = 2**23  # what the noise of the row count may add to a large synopsis's storage
 NAME_BYTES = 63
 

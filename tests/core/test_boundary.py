@@ -1,8 +1,14 @@
-"""The analysis is post-processing only if it cannot reach a row, a true count or a key."""
+"""The analysis is post-processing only if it cannot reach a row, a true count or a key.
+
+`make lint` holds the import contracts. These tests hold what those cannot see.
+"""
 
 import ast
+import re
 import sys
 from pathlib import Path
+
+import grimp
 
 import overlook_core
 
@@ -21,16 +27,27 @@ def imports(folder):
     return found
 
 
-def test_the_analysis_imports_nothing_that_holds_private_data():
-    private = ("overlook_core.trusted", "overlook_core.server", "plpy")
-    assert {name for name in imports("analysis") | imports("policy") if name.startswith(private)} == {
-        "overlook_core.trusted.tree.Tree",
-        "overlook_core.trusted.noise.variance_and_fourth_cumulant",
+def test_only_the_trusted_package_names_a_secret_or_the_means_to_read_one():
+    secrets = re.compile(r"overlook_private\.(keys|counts|fingerprints|random_key)|from cryptography|urandom")
+    naming = {
+        path.relative_to(ROOT).parts[0] for path in ROOT.rglob("*.py") if secrets.search(path.read_text())
     }
+    assert naming == {"trusted"}
 
 
-def test_the_trusted_core_needs_neither_the_analysis_nor_a_server():
-    assert not [name for name in imports("trusted") if ".analysis" in name or ".server" in name]
+def test_the_guarantee_lists_exactly_the_trusted_files_and_all_that_they_import():
+    graph = grimp.build_graph("overlook_core", cache_dir=None)
+    needed = graph.find_upstream_modules("overlook_core.trusted", as_package=True)
+    needed |= graph.find_descendants("overlook_core.trusted")
+    files = {name.removeprefix("overlook_core.").replace(".", "/") + ".py" for name in needed}
+    page = (ROOT.parents[1] / "docs/guarantee.md").read_text()
+    section = page.partition("## What an auditor must read")[2].partition("\n## ")[0]
+    listed = {
+        folder + name
+        for folder, names in re.findall(r"^\| `(\w+/|)\.?` \|(.*?)\|", section, re.MULTILINE)
+        for name in re.findall(r"`(\w+\.py)`", names)
+    }
+    assert listed == {name for name in files if (ROOT / name).exists()}
 
 
 def test_the_server_needs_only_numpy_and_cryptography():

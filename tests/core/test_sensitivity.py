@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from overlook_core.policy.layout import PrivacyUnit
+from overlook_core.policy.tree import Tree
 from overlook_core.trusted import synopsis as trusted
 from overlook_core.trusted.counts import CellCounts
-from overlook_core.trusted.tree import Tree
 from tests.core.simulated import NO_ROWS, layout_of, noisy_synopsis
 
 

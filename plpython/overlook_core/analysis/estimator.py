@@ -6,7 +6,7 @@ A range is the difference of two such prefixes, which depend on the edge alone: 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,12 +14,9 @@ import numpy as np
 
 from overlook_core import limits
 from overlook_core.analysis.ranges import Ranges
-from overlook_core.arrays import Ints, running_sums, spread
+from overlook_core.arrays import Ints, NodeCounts, running_sums, spread
 from overlook_core.errors import LimitExceeded
-from overlook_core.trusted.tree import Tree
-
-# Gives the count of each combination of one node from every axis.
-NodeCounts = Callable[[Sequence[Ints]], Ints]
+from overlook_core.policy.tree import Tree
 
 _NODES_AT_ONCE = 2**19  # bounds the memory of a query, and the time between checks for a cancel
 _EDGES_AT_ONCE = 2**15

@@ -11,13 +11,20 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from overlook_core import limits
 from overlook_core.arrays import Floats, Ints
-from overlook_core.trusted.noise import variance_and_fourth_cumulant
-from overlook_core.trusted.tree import Tree
+from overlook_core.policy.tree import Tree
 
 _RUNGS_PER_DOUBLING = 2
 _FEWEST, _MOST = -24, 10  # log2 of n; below, the error is as good as zero, and above, normal
 _SAFETY = 1.01  # covers the matching and the interpolation
+
+
+def variance_and_fourth_cumulant(scale: float) -> tuple[float, float]:
+    """Of discrete Laplace noise."""
+    rate = min(1 / scale, limits.NOISE_RATE)
+    variance = 2 * math.exp(-rate) / math.expm1(-rate) ** 2
+    return variance, variance * (1 + 3 * variance)
 
 
 @lru_cache(maxsize=32)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from overlook_core.analysis import intervals, weights
-from overlook_core.analysis.estimator import NodeCounts, estimate
+from overlook_core.analysis.estimator import estimate
 from overlook_core.analysis.ranges import Ranges
-from overlook_core.arrays import Floats, Ints
+from overlook_core.arrays import Floats, Ints, NodeCounts
 from overlook_core.errors import NotPublished, shown
 from overlook_core.policy.layout import Layout
 from overlook_core.policy.shape import level_costs
-from overlook_core.trusted.tree import Tree
+from overlook_core.policy.tree import Tree
 
 
 class Release(NamedTuple):

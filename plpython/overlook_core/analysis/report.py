@@ -17,7 +17,7 @@ from overlook_core.policy.layout import Column, Layout
 from overlook_core.policy.parse import parse_policy
 from overlook_core.policy.quantizers import Categories
 from overlook_core.policy.specs import guess_type
-from overlook_core.trusted.tree import Tree
+from overlook_core.policy.tree import Tree
 
 _SAMPLES = 128
 

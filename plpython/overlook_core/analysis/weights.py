@@ -14,7 +14,7 @@ from overlook_core import limits
 from overlook_core.analysis.estimator import Axis, paths, too_large
 from overlook_core.analysis.ranges import Ranges
 from overlook_core.arrays import Floats, Ints, running_sums
-from overlook_core.trusted.tree import Tree
+from overlook_core.policy.tree import Tree
 
 _NODES_AT_ONCE = 2**16
 

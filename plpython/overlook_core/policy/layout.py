@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 from overlook_core.errors import BrokenInstallation, UnknownColumn, shown, suggestion
 from overlook_core.policy import types
 from overlook_core.policy.quantizers import Boundaries, Categories, Quantizer, Steps
-from overlook_core.trusted.tree import Tree
+from overlook_core.policy.tree import Tree
 
 FORMAT = 1  # of a stored layout, and of the sealed counts and fingerprints beside it
+MECHANISM = 1  # the numbering of nodes and their noise
 
 
 class Synopsis(NamedTuple):

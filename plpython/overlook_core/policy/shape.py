@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
-from overlook_core.trusted.tree import Tree
+from overlook_core.policy.tree import Tree
 
 FLAT_CELLS = 64
 _SHARE_RESOLUTION = 16

@@ -1,1 +1,1 @@
-"""What talks to PostgreSQL. Only `spi` touches plpy."""
+"""What the SQL functions call. It joins the trusted package to the analysis, and holds no secret itself."""

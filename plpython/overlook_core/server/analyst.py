@@ -4,7 +4,8 @@ from importlib import import_module
 
 from overlook_core import limits
 from overlook_core.analysis.arguments import Arguments, within_limit
-from overlook_core.server import cache, stored
+from overlook_core.postgres import cache
+from overlook_core.server import releases
 from overlook_core.server.replies import reply
 
 # Imported on first use, which keeps a connection's first query quick.
@@ -37,6 +38,6 @@ def answer(
             cache.make_room(8 * size)  # working on a list takes many times its size
         module, function = _QUERIES[request]
         query = getattr(import_module(f"overlook_core.analysis.{module}"), function)
-        return query(stored.open_release(release), {**parsed, "cells": cells, "weights": weights})
+        return query(releases.open_release(release), {**parsed, "cells": cells, "weights": weights})
 
     return reply(work, arguments, caller_reads_rows=False)

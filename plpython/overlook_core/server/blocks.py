@@ -12,7 +12,7 @@ from overlook_core.errors import InvalidArgument
 from overlook_core.policy import types
 from overlook_core.policy.quantizers import Quantizer
 from overlook_core.policy.specs import build_quantizer, check_spec
-from overlook_core.server import cache, source, spi
+from overlook_core.postgres import cache, source, spi
 from overlook_core.server.replies import reply
 from overlook_core.trusted.noise import NoiseSource, subkey
 

@@ -9,9 +9,11 @@ from overlook_core.analysis.report import report
 from overlook_core.errors import InvalidArgument, NotAllowed, SourceChanged, shown
 from overlook_core.policy.fields import written
 from overlook_core.policy.layout import Layout
-from overlook_core.server import ledger, preview, publish, spi, stored, views, virtual
+from overlook_core.postgres import spi
+from overlook_core.postgres.source import Source, inspect
+from overlook_core.server import freezing, ledger, preview, publish, releases, views
 from overlook_core.server.replies import reply
-from overlook_core.server.source import Source, inspect
+from overlook_core.trusted.preview import preview_rows, quantized_query
 
 
 def curate(request: str, arguments: str) -> str:
@@ -45,7 +47,7 @@ def _set_budget(arguments: Arguments) -> str:
 def _find(name: str | None) -> tuple[str, spi.Row]:
     """A release's id and its row of overlook.releases.
     It loads nothing, so a damaged one can be retracted."""
-    release_id = spi.as_role(spi.OWNER, lambda: stored.id_of(name))
+    release_id = spi.as_role(spi.OWNER, lambda: releases.id_of(name))
     (row,) = spi.query(
         """SELECT source, storage, pg_class.oid::int8 AS relation,
                   published_by = current_user OR has_table_privilege(pg_class.oid, 'SELECT')
@@ -79,13 +81,13 @@ def _retract(arguments: Arguments) -> str:
 
     spi.as_role(spi.OWNER, destroy)
     if row["storage"] == "virtual" and row["relation"]:
-        virtual.thaw(inspect(row["relation"]), release_id)
+        freezing.thaw(inspect(row["relation"]), release_id)
     return str(name)
 
 
 def _quantized_query(arguments: Arguments) -> str:
     _, row = _find(arguments["release"])
-    layout = spi.as_role(spi.OWNER, lambda: stored.find(arguments["release"]).layout)
+    layout = spi.as_role(spi.OWNER, lambda: releases.find(arguments["release"]).layout)
     hint = "The release still answers, but its quantized view reads the source as it is now."
     if not row["relation"]:
         raise SourceChanged(f"the source {row['source']} has been dropped", hint)
@@ -96,7 +98,7 @@ def _quantized_query(arguments: Arguments) -> str:
                 f"column {shown(name)} of {row['source']} has been renamed, dropped or retyped", hint
             )
     source.column_types(layout.columns)
-    return views.quantized_query(layout, source)
+    return quantized_query(layout, source)
 
 
 _REQUESTS: dict[str, Callable[[Arguments], object]] = {
@@ -105,7 +107,7 @@ _REQUESTS: dict[str, Callable[[Arguments], object]] = {
     ),
     "check_policy": lambda arguments: report(_bound(arguments)[1]),
     "preview": lambda arguments: preview.preview(*_bound(arguments), arguments),
-    "preview_rows": lambda arguments: preview.preview_rows(*_bound(arguments), arguments),
+    "preview_rows": lambda arguments: preview_rows(*_bound(arguments), arguments["rescan"] is not False),
     "set_budget": _set_budget,
     "retract": _retract,
     "quantized_query": _quantized_query,

@@ -4,9 +4,9 @@ from decimal import Decimal
 
 from overlook_core.errors import BudgetExceeded, InvalidArgument
 from overlook_core.policy.layout import Layout
-from overlook_core.server import spi
-from overlook_core.server.source import Member
-from overlook_core.trusted.native import string
+from overlook_core.postgres import spi
+from overlook_core.postgres.quoting import string
+from overlook_core.postgres.source import Member
 
 
 def lock() -> None:

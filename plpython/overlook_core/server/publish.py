@@ -2,11 +2,12 @@
 
 import json
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
 
 from overlook_core import limits
-from overlook_core.analysis.release import Release
 from overlook_core.analysis.report import report, row_count_slack
+from overlook_core.arrays import NodeCounts
 from overlook_core.errors import (
     InvalidArgument,
     ReleaseExists,
@@ -17,14 +18,12 @@ from overlook_core.errors import (
 )
 from overlook_core.policy.bind import build_layout
 from overlook_core.policy.fields import invalid
-from overlook_core.policy.layout import Layout, dump_layout
+from overlook_core.policy.layout import MECHANISM, Layout, dump_layout
 from overlook_core.policy.parse import parse_policy
-from overlook_core.server import ledger, spi, stored, views, virtual
-from overlook_core.server.source import Source, hold, inspect, published_type
-from overlook_core.trusted import sealing
-from overlook_core.trusted.counts import CellCounts
-from overlook_core.trusted.scan import count_all
-from overlook_core.trusted.synopsis import MECHANISM
+from overlook_core.postgres import spi
+from overlook_core.postgres.source import Source, hold, inspect, published_type
+from overlook_core.server import freezing, ledger, releases, views
+from overlook_core.trusted.publishing import Counted
 
 
 def bind(source: Source, policy_text: str | None) -> Layout:
@@ -46,7 +45,7 @@ def bind(source: Source, policy_text: str | None) -> Layout:
                 problem = f"lists {shown(value)}, which is not a label of the enum"
                 raise invalid(f"columns.{name}.values", problem, suggestion(value, labels, "labels"))
     if layout.storage == "virtual":
-        virtual.check_source(source, layout)
+        freezing.check_source(source, layout)
     return layout
 
 
@@ -87,8 +86,8 @@ def publish(name: str | None, source_oid: object, policy_text: str | None) -> st
     if not hold(source, [source.root]):
         raise SourceChanged(f"{source.root.shown} was altered or replaced just now", "Publish again.")
     if layout.storage == "virtual":
-        virtual.freeze(source, release_id)
-    counts = count_all(layout, source.rows(), lambda statement: spi.run(statement)[0])
+        freezing.freeze(source, release_id)
+    counted = Counted(layout, source)
 
     def store() -> None:
         ledger.lock()
@@ -109,51 +108,14 @@ def publish(name: str | None, source_oid: object, policy_text: str | None) -> st
             ("jsonb", json.dumps(summary)),
             ("text", curator),
         )
-        _store_counts(release_id, layout, counts)
+        counted.store(release_id, partial(_row_bound, layout))
 
     spi.as_role(spi.OWNER, store)
     return name
 
 
-def _store_counts(release_id: str, layout: Layout, counts: Sequence[CellCounts]) -> None:
-    # The key is never a statement's text or parameter, so no log can show it.
-    (row,) = spi.query(
-        "INSERT INTO overlook_private.keys VALUES ($1, overlook_private.random_key()) RETURNING key",
-        ("uuid", release_id),
-    )
-    store = _store_fingerprints if layout.storage == "virtual" else _store_snapshot
-    store(release_id, layout, row["key"], counts)
-
-
-def _store_fingerprints(release_id: str, layout: Layout, key: bytes, counts: Sequence[CellCounts]) -> None:
-    for number in range(len(layout.synopses)):
-        spi.query(
-            "INSERT INTO overlook_private.fingerprints VALUES ($1, $2, $3)",
-            ("uuid", release_id),
-            ("int4", number),
-            ("bytea", sealing.fingerprint(key, number, counts[number])),
-        )
-
-
-def _store_snapshot(release_id: str, layout: Layout, key: bytes, counts: Sequence[CellCounts]) -> None:
-    row_bound = _row_bound(layout, key, counts)
-    for number, synopsis in enumerate(layout.synopses):
-        all_cells = layout.cells_with_missing(synopsis)
-        for chunk, sealed in enumerate(sealing.seal(key, number, counts[number], all_cells, row_bound)):
-            spi.query(
-                "INSERT INTO overlook_private.counts VALUES ($1, $2, $3, $4)",
-                ("uuid", release_id),
-                ("int4", number),
-                ("int4", chunk),
-                ("bytea", sealed),
-            )
-
-
-def _row_bound(layout: Layout, key: bytes, counts: Sequence[CellCounts]) -> int:
+def _row_bound(layout: Layout, nodes_of: Callable[[int], NodeCounts]) -> int:
     """What any analyst can work out: the noisy row count, plus so much that the true one is surely less."""
     if all(synopsis.distinct for synopsis in layout.synopses):
         return 0
-    release = Release(
-        layout, lambda number: stored.noisy_nodes(layout, key, number, lambda: [counts[number]]), spi.warn
-    )
-    return int(release.route([]).counts({}, {})) + row_count_slack(layout)
+    return int(releases.for_analysis(layout, nodes_of).route([]).counts({}, {})) + row_count_slack(layout)

@@ -10,16 +10,7 @@ from overlook_core import limits
 from overlook_core.analysis.arguments import Arguments
 from overlook_core.errors import BrokenInstallation, LimitExceeded, Refusal
 from overlook_core.policy.fields import load_json
-from overlook_core.server import spi
-
-# Cancels, timeouts, lock failures and lack of resources. Their texts quote no row.
-_OPERATIONAL_CLASSES = ("40", "53", "57")
-_LOCK_NOT_AVAILABLE = "55P03"
-
-
-def is_operational(error: BaseException) -> bool:
-    state = (spi.server_error(error) or {}).get("sqlstate", "")
-    return bool(state.startswith(_OPERATIONAL_CLASSES) or state == _LOCK_NOT_AVAILABLE)
+from overlook_core.postgres import spi
 
 
 def reply(work: Callable[[Arguments], object], arguments: str, caller_reads_rows: bool) -> str:
@@ -36,7 +27,7 @@ def reply(work: Callable[[Arguments], object], arguments: str, caller_reads_rows
         raised = spi.server_error(error)
         if raised and caller_reads_rows:
             parts = raised
-        elif raised and is_operational(error):
+        elif raised and spi.is_operational(error):
             parts = {"sqlstate": raised["sqlstate"], "message": raised["message"]}
         else:
             what = repr(error) if caller_reads_rows else type(error).__name__

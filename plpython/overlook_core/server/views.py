@@ -5,10 +5,9 @@ from itertools import count
 
 from overlook_core import limits
 from overlook_core.policy.layout import Layout, Synopsis
-from overlook_core.server import spi
-from overlook_core.server.source import Source
-from overlook_core.trusted import native, scan
-from overlook_core.trusted.native import identifier, string
+from overlook_core.postgres import spi
+from overlook_core.postgres.quoting import identifier, string
+from overlook_core.postgres.source import Source
 
 
 def _unused_name(wanted: str, taken: Collection[str]) -> str:
@@ -103,16 +102,3 @@ def drop_views(release: str, noisy: Sequence[str]) -> None:
         *(identifier("overlook_views", name) for name in noisy),
     ]
     spi.run(f"DROP VIEW IF EXISTS {', '.join(views)} CASCADE")
-
-
-def quantized_query(layout: Layout, source: Source) -> str:
-    cells = ", ".join(
-        f"{native.cell_sql(column.quantizer, scan.alias(layout, name))} AS {scan.alias(layout, name)}"
-        for name, column in layout.columns.items()
-    )
-    bounds = ", ".join(
-        native.lower_sql(column.quantizer, scan.alias(layout, name))
-        for name, column in layout.columns.items()
-    )
-    rows = scan.selection(layout, source.root.sql, list(layout.columns))
-    return f"SELECT {bounds} FROM (SELECT {cells} FROM {rows} AS source) AS cells"

@@ -1,4 +1,8 @@
-"""From rows to noisy node counts: the code that the guarantee rests on.
+"""All the code that can touch a row, a true count or a key. The guarantee rests on it.
 
-Only `NoisySynopsis.nodes` leaves here for the analysis, which never sees a row, a true count or a key.
+Three modules are its whole interface:
+
+- `publishing` counts a source and stores the release. It gives nothing back.
+- `opening` gives a stored release's noisy nodes.
+- `preview` gives true counts, but only to a caller whose own rights have just read the rows.
 """

@@ -12,16 +12,9 @@ from itertools import groupby, pairwise
 from overlook_core.policy import clock, types
 from overlook_core.policy.quantizers import Boundaries, Quantizer, Steps
 from overlook_core.policy.types import ColumnType, Value
+from overlook_core.postgres.quoting import string
 
 _BIGINT = 2**63 - 1
-
-
-def identifier(*names: str) -> str:
-    return ".".join('"' + name.replace('"', '""') + '"' for name in names)
-
-
-def string(text: str) -> str:
-    return "E'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
 
 
 def literal(kind: ColumnType, value: Value) -> str:

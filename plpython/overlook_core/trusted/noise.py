@@ -14,13 +14,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
+from overlook_core import limits
 from overlook_core.arrays import Ints, Words
 
 _BITS = 192  # of the fixed-point numbers that the thresholds are cut from
 _ONE = 1 << _BITS
 _RADIX = 256
 _TABLE_DEPTH = 10  # a table ends where exp(-10) of the probability is left
-_MAX_RATE = 40  # past this, q would vanish in 64 bits; capping it only adds noise
 _GUIDE_BITS = 14
 _BATCH = 2**14  # nodes at a time, whose arrays stay in the processor's cache
 
@@ -122,17 +122,10 @@ def _powers(rate: Fraction, count: int) -> list[int]:
 def _tables(scale: Fraction) -> tuple[list[_Table], _Table]:
     """The base-256 digits of a geometric variable are independent. Low ones get tables of their own,
     until what remains is a geometric variable narrow enough for one."""
-    rate = min(1 / scale, Fraction(_MAX_RATE))
+    rate = min(1 / scale, Fraction(limits.NOISE_RATE))
     digits = []
     while rate * _RADIX < 1:
         *powers, beyond = _powers(rate, _RADIX)
         digits.append(_Table([((power - beyond) << _BITS) // (_ONE - beyond) for power in powers]))
         rate *= _RADIX
     return digits, _Table(_powers(rate, math.ceil(_TABLE_DEPTH / rate)))
-
-
-def variance_and_fourth_cumulant(scale: float) -> tuple[float, float]:
-    """For intervals. No sample depends on this."""
-    rate = min(1 / scale, _MAX_RATE)
-    variance = 2 * math.exp(-rate) / math.expm1(-rate) ** 2
-    return variance, variance * (1 + 3 * variance)

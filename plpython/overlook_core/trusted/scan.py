@@ -1,25 +1,16 @@
 """The one statement that counts a source's rows into cells. Each row lands in one cell of each synopsis."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 from overlook_core.policy.layout import Layout, Synopsis
 from overlook_core.policy.quantizers import Categories
+from overlook_core.postgres.quoting import identifier
+from overlook_core.postgres.source import Rows
 from overlook_core.trusted import native
 from overlook_core.trusted.counts import CellCounts
 
 _FEW_GROUPS = 50_000
-
-
-class Rows(NamedTuple):
-    """Where a source's rows are, and how they may be read."""
-
-    relations: Sequence[str]  # items of a FROM clause, which together hold each row once
-    read_once: bool = False  # they could differ between reads, or must not be grouped by a foreign server
-    sharded: bool = False  # each relation counts its own rows, and sends only cell counts
-    distinct_values: Mapping[str, float] = {}  # the planner's estimates: they choose a plan, never a count
-    bytewise: Collection[str] = ()  # columns whose collation already equates only equal bytes
 
 
 def count_all(layout: Layout, rows: Rows, run: Callable[[str], dict[str, bytes]]) -> list[CellCounts]:
@@ -65,7 +56,7 @@ def alias(layout: Layout, name: str) -> str:
 def selection(layout: Layout, relation: str, names: Sequence[str]) -> str:
     """The relation's columns under aliases of our own, so that no name of theirs can clash."""
     columns = [
-        f"{native.base_value(native.identifier(name), layout.types[name])} AS {alias(layout, name)}"
+        f"{native.base_value(identifier(name), layout.types[name])} AS {alias(layout, name)}"
         for name in names
     ]
     return f"(SELECT {', '.join(columns)} FROM {relation})"

@@ -12,12 +12,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from overlook_core.arrays import Ints
+from overlook_core.arrays import Ints, NodeCounts
+from overlook_core.policy.layout import Layout
+from overlook_core.policy.tree import Tree
 from overlook_core.trusted.counts import CellCounts
 from overlook_core.trusted.noise import NoiseSource, subkey
-from overlook_core.trusted.tree import Tree
-
-MECHANISM = 1
 
 # Gives a synopsis's true counts, in parts that add up.
 Parts = Callable[[], Iterable[CellCounts]]
@@ -56,6 +55,11 @@ class NoisySynopsis:
             noise = self._noise.laplace(numbers.ravel(), scale)
             counts[tuple(run for run, _ in block)] += noise.reshape(numbers.shape)
         return counts
+
+
+def noisy_nodes(layout: Layout, key: bytes, number: int, parts: Parts) -> NodeCounts:
+    synopsis = layout.synopses[number]
+    return NoisySynopsis(key, number, layout.trees(synopsis), layout.base_scale(synopsis), parts).nodes
 
 
 def _runs(tree: Tree, nodes: Ints) -> list[tuple[slice, Fraction]]:

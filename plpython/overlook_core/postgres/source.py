@@ -1,6 +1,6 @@
 """What the catalogs say about a source: its columns, and the tables that hold its rows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from overlook_core.errors import (
@@ -11,9 +11,8 @@ from overlook_core.errors import (
     shown,
     suggestion,
 )
-from overlook_core.server import spi
-from overlook_core.trusted.native import identifier
-from overlook_core.trusted.scan import Rows
+from overlook_core.postgres import spi
+from overlook_core.postgres.quoting import identifier
 
 _TYPE_NAMES = {
     16: "boolean",
@@ -70,6 +69,16 @@ _MEMBERS = f"""
            ({_WRAPPER}) AS wrapper, EXISTS ({_EXPRESSIONS}) AS has_expressions
     FROM members JOIN pg_class AS class USING (oid) JOIN pg_namespace ON pg_namespace.oid = relnamespace
     WHERE class.oid = $1 OR relpersistence <> 't' ORDER BY class.oid <> $1, class.oid"""
+
+
+class Rows(NamedTuple):
+    """Where a source's rows are, and how they may be read."""
+
+    relations: Sequence[str]  # items of a FROM clause, which together hold each row once
+    read_once: bool = False  # they could differ between reads, or must not be grouped by a foreign server
+    sharded: bool = False  # each relation counts its own rows, and sends only cell counts
+    distinct_values: Mapping[str, float] = {}  # the planner's estimates: they choose a plan, never a count
+    bytewise: Collection[str] = ()  # columns whose collation already equates only equal bytes
 
 
 class Member(NamedTuple):

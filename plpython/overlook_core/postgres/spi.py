@@ -15,6 +15,10 @@ OWNER, SCANNER = "overlook_owner", "overlook_scanner"
 _DOORS = {OWNER: "SELECT overlook._as_owner()", SCANNER: "SELECT overlook_private.as_scanner()"}
 _waiting: dict[str, Callable[[], None]] = {}
 
+# Cancels, timeouts, lock failures and lack of resources. Their texts quote no row.
+_OPERATIONAL_CLASSES = ("40", "53", "57")
+_LOCK_NOT_AVAILABLE = "55P03"
+
 
 def _plpy() -> Any:
     return sys.modules["plpy"]
@@ -67,6 +71,11 @@ def server_error(error: BaseException) -> Row | None:
         "detail": detail,
         "hint": hint,
     }
+
+
+def is_operational(error: BaseException) -> bool:
+    state = (server_error(error) or {}).get("sqlstate", "")
+    return bool(state.startswith(_OPERATIONAL_CLASSES) or state == _LOCK_NOT_AVAILABLE)
 
 
 @contextmanager

@@ -1,0 +1,103 @@
+"""What a curator may see of rows that their own rights can read. No stored key or count is involved."""
+
+import os
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+from overlook_core.arrays import NodeCounts
+from overlook_core.policy.layout import Layout
+from overlook_core.postgres import cache, spi
+from overlook_core.postgres.source import Rows, Source
+from overlook_core.trusted import native, scan
+from overlook_core.trusted.counts import CellCounts
+from overlook_core.trusted.synopsis import noisy_nodes, true_nodes
+
+T = TypeVar("T")
+
+
+def _remembered(source: Source, statement: str, rescan: bool, read: Callable[[], tuple[T, int]]) -> T:
+    """By role too: row-level security may show each one different rows."""
+    key = ("preview", spi.current_user(), source.root.oid, statement)
+    value: T | None = None if rescan else cache.get(key)
+    if value is None:
+        value, size = read()
+        cache.put(key, value, size + sys.getsizeof(statement))
+    return value
+
+
+class Trial:
+    """A release under a throwaway key. Each synopsis is counted when it is first asked for."""
+
+    def __init__(self, source: Source, layout: Layout, rescan: bool) -> None:
+        self._source, self._layout, self._rescan = source, layout, rescan
+        self._scans: dict[int, tuple[bytes, CellCounts]] = {}
+
+    def noisy_nodes(self, number: int) -> NodeCounts:
+        key, counts = self._scanned(number)
+        return noisy_nodes(self._layout, key, number, lambda: [counts])
+
+    def true_nodes(self, number: int) -> NodeCounts:
+        _, counts = self._scanned(number)
+        return partial(true_nodes, self._layout.trees(self._layout.synopses[number]), lambda: [counts])
+
+    def _scanned(self, number: int) -> tuple[bytes, CellCounts]:
+        source, layout, synopses = self._source, self._layout, [self._layout.synopses[number]]
+
+        def read() -> tuple[tuple[bytes, CellCounts], int]:
+            counts = CellCounts.from_pairs(
+                spi.run(scan.counts_query(layout, source.rows(), synopses))[0]["s0"]
+            )
+            return (os.urandom(32), counts), 16 * len(counts.cells)
+
+        if number not in self._scans:
+            # This statement names the cells and the cap, but not epsilon.
+            statement = scan.counts_query(layout, Rows([source.root.sql]), synopses)
+            self._scans[number] = _remembered(source, statement, self._rescan, read)
+        return self._scans[number]
+
+
+def preview_rows(source: Source, layout: Layout, rescan: bool) -> dict[str, Any]:
+    sums = ["count(*) AS rows"]
+    for place, (name, column) in enumerate(layout.columns.items()):
+        value = scan.alias(layout, name)
+        missing = f"{native.cell_sql(column.quantizer, value)} = {column.tree.cells}"
+        sums += [
+            f"count(*) - count({value}) AS null{place}",
+            f"count({value}) FILTER (WHERE {missing}) AS outside{place}",
+        ]
+    if unit := layout.privacy_unit:
+        person = scan.alias(layout, unit.column)
+        people = f"SELECT count(*) AS n FROM source WHERE {person} IS NOT NULL GROUP BY {person}"
+        sums += [
+            f"count(*) - count({person}) AS without_person",
+            f"(SELECT coalesce(sum(greatest(n - {unit.max_rows}, 0)), 0)::int8 "
+            f"FROM ({people}) AS people) AS over_cap",
+        ]
+    fence = "MATERIALIZED" if source.rows().read_once else "NOT MATERIALIZED"
+    rows = scan.selection(layout, source.root.sql, list(layout.types))
+    statement = f"WITH source AS {fence} {rows} SELECT {', '.join(sums)} FROM source"
+    found = _remembered(source, statement, rescan, lambda: (spi.run(statement)[0], 4096))
+    return {
+        "rows": found["rows"],
+        "without_person": found.get("without_person", 0),
+        "over_cap": found.get("over_cap", 0),
+        "columns": {
+            name: {"null": found[f"null{place}"], "outside": found[f"outside{place}"]}
+            for place, name in enumerate(layout.columns)
+        },
+    }
+
+
+def quantized_query(layout: Layout, source: Source) -> str:
+    cells = ", ".join(
+        f"{native.cell_sql(column.quantizer, scan.alias(layout, name))} AS {scan.alias(layout, name)}"
+        for name, column in layout.columns.items()
+    )
+    bounds = ", ".join(
+        native.lower_sql(column.quantizer, scan.alias(layout, name))
+        for name, column in layout.columns.items()
+    )
+    rows = scan.selection(layout, source.root.sql, list(layout.columns))
+    return f"SELECT {bounds} FROM (SELECT {cells} FROM {rows} AS source) AS cells"

@@ -1,0 +1,63 @@
+"""Virtual storage: counting the source again for each query, and making sure that nothing has changed.
+
+The fingerprint is what keeps the guarantee: noise is added only to the very counts that were published.
+"""
+
+import hmac
+
+from overlook_core.errors import Refusal, SourceChanged, shown
+from overlook_core.postgres import cache, spi
+from overlook_core.postgres.hazards import find_hazard, require_read_committed
+from overlook_core.postgres.source import hold, inspect
+from overlook_core.trusted import sealing
+from overlook_core.trusted.counts import CellCounts
+from overlook_core.trusted.keys import KeyedRelease
+from overlook_core.trusted.scan import counts_query
+
+
+def rescan(release: KeyedRelease, number: int) -> CellCounts:
+    """Runs as overlook_owner. Gives the published counts, or refuses."""
+    require_read_committed()
+    (row,) = spi.query(
+        """SELECT fingerprint, relation::oid::int8 FROM overlook_private.fingerprints
+           JOIN overlook_private.releases ON id = release_id
+           LEFT JOIN overlook_private.source_relations USING (source_id)
+           WHERE release_id = $1 AND synopsis = $2""",
+        ("uuid", release.id),
+        ("int4", number),
+    )
+    if row["relation"] is None:
+        raise _changed(release, "it has been dropped")
+    try:
+        with spi.releasing_locks():
+            spi.query("SELECT FROM overlook_private.scan_gate")  # see sql/36_ddl.sql
+            counts = spi.as_role(spi.SCANNER, lambda: _scan(release, row["relation"], number))
+    except Exception as error:
+        if isinstance(error, Refusal) or spi.is_operational(error):
+            raise
+        # The server's own message could quote a row.
+        raise _changed(release, f"the role {spi.SCANNER} can no longer read it") from None
+    if not hmac.compare_digest(sealing.fingerprint(release.key, number, counts), row["fingerprint"]):
+        raise _changed(release, "its rows are not those that were published")
+    return counts
+
+
+def _scan(release: KeyedRelease, relation: int, number: int) -> CellCounts:
+    layout, source = release.layout, inspect(relation)
+    if hazard := find_hazard(source, layout):
+        raise _changed(release, hazard)
+    if not hold(source, source.members):
+        raise _changed(release, "it is being altered")
+    key = ("scan", release.id, number, *source.tables(), repr(source.columns))
+    if (statement := cache.get(key)) is None:
+        statement = counts_query(layout, source.local_rows(source.tables()), [layout.synopses[number]])
+        cache.put(key, statement, 4 * (len(statement) + len(repr(key))))
+    return CellCounts.from_pairs(spi.run(statement)[0]["s0"])
+
+
+def _changed(release: KeyedRelease, reason: str) -> SourceChanged:
+    return SourceChanged(
+        f"the source of release {shown(release.name)} has changed: {reason}",
+        "New counts under the old noise would leak. "
+        "A curator can undo the change, or retract the release and publish again.",
+    )
