@@ -87,3 +87,39 @@ def test_a_remembered_scan_still_needs_the_right_to_read(db):
     db.admin.execute("REVOKE SELECT ON t FROM curator")
     with refused("42501"):
         preview(db, 1, rescan=False)
+
+
+@pytest.mark.parametrize("kind", ["pair", "pair_domain"])
+def test_a_composite_with_a_null_field_is_a_person_and_a_value(db, kind):
+    db.curator.execute("CREATE TYPE pair AS (site int, id int); CREATE DOMAIN pair_domain AS pair")
+    people = ["(1,1)", "(1,)", "(1,)", "(1,)", "(,1)", "(,)", None]
+    db.curator.execute(f"CREATE TABLE t (person {kind}, x int); SELECT overlook.set_budget('t', 1e9)")
+    db.curator.execute(f"INSERT INTO t SELECT each::{kind}, 0 FROM unnest(%s::text[]) AS each", [people])
+    policy = {"epsilon": EXACT, "columns": {"x": DIGITS}, "distinct": [{"column": "person"}]}
+    db.publish("t", "t", policy | unit(2))
+    lost = value(db.curator, "SELECT overlook.preview_rows('t', %s)", policy | unit(2))
+    assert (lost["rows"], lost["without_person"], lost["over_cap"], counts(db.analyst)[0]) == (7, 2, 1, 4)
+    db.publish("everyone", "t", policy)
+    distinct = "SELECT count FROM private_distinct_count(%s, 'person')"
+    assert value(db.analyst, distinct, "t") == 3
+    assert (
+        value(db.analyst, distinct, "everyone")
+        == value(db.curator, "SELECT count(DISTINCT person) FROM t")
+        == 4
+    )
+
+
+@pytest.mark.parametrize("kind", ["json", "json[]", "point", "box", "xml", "holds_json", "xid"])
+def test_a_type_without_the_operators_is_refused_by_name(module_db, kind):
+    module_db.curator.execute(f"""
+        DROP TABLE IF EXISTS t, holds_json; CREATE TABLE holds_json (id int, about json);
+        CREATE TABLE t (person {kind}, x int)""")
+    policy, check = {"epsilon": 1, "columns": {"x": DIGITS}}, "SELECT overlook.check_policy('t', %s)"
+    with refused("OV010", "privacy_unit", '"person"', kind, "sorted", hint="Cast it"):
+        rows(module_db.curator, check, policy | unit(1))
+    policy["distinct"] = [{"column": "person"}]
+    if kind == "xid":  # equal or not is all that a distinct count asks
+        module_db.publish("t", "t", policy)
+    else:
+        with refused("OV010", "distinct", '"person"', kind, "equality"):
+            module_db.publish("t", "t", policy)

@@ -69,9 +69,9 @@ def preview_rows(source: Source, layout: Layout, rescan: bool) -> dict[str, Any]
         ]
     if unit := layout.privacy_unit:
         person = scan.alias(layout, unit.column)
-        people = f"SELECT count(*) AS n FROM source WHERE {person} IS NOT NULL GROUP BY {person}"
+        people = f"SELECT count(*) AS n FROM source WHERE {scan.has_person(person)} GROUP BY {person}"
         sums += [
-            f"count(*) - count({person}) AS without_person",
+            f"count(*) FILTER (WHERE NOT {scan.has_person(person)}) AS without_person",
             f"(SELECT coalesce(sum(greatest(n - {unit.max_rows}, 0)), 0)::int8 "
             f"FROM ({people}) AS people) AS over_cap",
         ]

@@ -66,6 +66,11 @@ def union(selections: Sequence[str]) -> str:
     return f"({' UNION ALL '.join(selections)})"
 
 
+def has_person(value: str) -> str:
+    """For a composite, IS NOT NULL would ask that every field be filled. This asks for any."""
+    return f"NOT ({value} IS NULL)"
+
+
 def _kept_rows(layout: Layout, tables: Sequence[str]) -> str:
     everything = f"{union(tables)} AS source"
     if not layout.privacy_unit:
@@ -74,7 +79,7 @@ def _kept_rows(layout: Layout, tables: Sequence[str]) -> str:
     # owes nothing to anyone else's rows, to their order on disk, or to setseed().
     person = alias(layout, layout.privacy_unit.column)
     rank = f"row_number() OVER (PARTITION BY {person} ORDER BY gen_random_uuid())"
-    ranked = f"SELECT *, {rank} AS rank FROM {everything} WHERE {person} IS NOT NULL"
+    ranked = f"SELECT *, {rank} AS rank FROM {everything} WHERE {has_person(person)}"
     return f"SELECT * FROM ({ranked}) AS ranked WHERE rank <= {layout.privacy_unit.max_rows}"
 
 
@@ -108,7 +113,8 @@ def _distinct_count(layout: Layout, name: str, tables: Sequence[str], sharded: b
         # The HAVING is always true: shards run at once only if every column that they send is used.
         sent, grouping, having = f"{value}, md5({value}) AS md5", " GROUP BY 1, 2", " HAVING count(md5) > 0"
     source = union([f"SELECT {sent} FROM {table} AS source{grouping}" for table in tables])
-    values = f"SELECT {exact} FROM {source} AS source WHERE {value} IS NOT NULL GROUP BY 1{having}"
+    # As in count(DISTINCT), a composite with NULL fields is a value. IS NOT NULL would leave it out.
+    values = f"SELECT {exact} FROM {source} AS source WHERE {value} IS DISTINCT FROM NULL GROUP BY 1{having}"
     return f"SELECT 0::int8 AS cell, count(*) AS n FROM ({values}) AS distinct_values"
 
 
