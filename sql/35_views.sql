@@ -25,12 +25,13 @@ COMMENT ON VIEW overlook.releases IS 'One row for each release. relation is NULL
 
 CREATE OR REPLACE VIEW overlook.columns AS
     SELECT releases.name AS release, entry.name AS column_name, entry.position, entry.type, entry.kind, entry.cells,
-           entry.low, entry.high, entry.step, entry.timezone, entry.levels, policy -> 'columns' -> entry.name AS spec
+           entry.low, entry.high, entry.step, entry.timezone, entry.levels, policy -> 'columns' -> entry.name AS spec,
+           entry.scale
     FROM overlook_private.releases, jsonb_to_recordset(summary -> 'columns') AS entry(
         name text, position integer, type text, kind text, cells bigint,
-        low text, high text, step text, timezone text, levels integer);
+        low text, high text, step text, timezone text, levels integer, scale integer);
 COMMENT ON VIEW overlook.columns IS
-    'One row for each published column. type is a built-in type or "enum"; kind is steps, boundaries or values.';
+    'One row for each published column. type is a built-in type or "enum"; kind is steps, boundaries or values; scale is the s of numeric(p, s).';
 
 CREATE OR REPLACE VIEW overlook.synopses AS
     SELECT releases.name AS release, entry.synopsis, entry.kind, entry.columns, entry.epsilon, entry.cells,

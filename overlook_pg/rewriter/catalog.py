@@ -1,12 +1,15 @@
 """What the public views say about the release that a query names."""
 
 from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
 from math import prod
 
 from pglast import ast
 
 from overlook_core import limits
 from overlook_core.errors import shown, suggestion
+from overlook_core.policy import clock
 from overlook_pg.database import Connection
 from overlook_pg.errors import NotPublished, UnknownRelease, UnsupportedQuery
 from overlook_pg.rewriter import tree
@@ -27,7 +30,7 @@ _COLUMNS = """
         SELECT name, typbasetype, typtypmod
         FROM declared JOIN pg_catalog.pg_type ON oid = declared.type WHERE typtype = 'd'
     )
-    SELECT column_name, columns.type, kind, cells, low, high, step, timezone, spec::text,
+    SELECT column_name, columns.type, kind, cells, low, high, step, timezone, scale, spec::text,
            kind = 'boundaries' AND spec ? 'max',
            (SELECT pg_catalog.format_type(pg_type.oid, typmod)
             FROM declared JOIN pg_catalog.pg_type ON pg_type.oid = declared.type
@@ -55,6 +58,7 @@ class Column:
     high: str | None = None
     step: str | None = None
     timezone: str | None = None
+    scale: int | None = None
     spec: str = "{}"
     includes_high: bool = False
     source_type: str | None = None
@@ -64,13 +68,32 @@ class Column:
         return (self.timezone or "UTC") if self.type == "timestamptz" else None
 
     @property
-    def is_discrete(self) -> bool:
-        return self.type in (*INTEGERS, "date")
+    def places(self) -> int | None:
+        """The decimal places of every value, where the type fixes them. Dates are whole days."""
+        return 0 if self.type in (*INTEGERS, "date") else self.scale
+
+    @property
+    def unit(self) -> ast.Node:
+        """The gap between neighbouring values, for a column that has `places`."""
+        return tree.expression(f"{Decimal(1).scaleb(-(self.places or 0)):f}")
+
+    def floor(self, value: ast.Node) -> ast.Node:
+        """The greatest value of the column's type that is not above this one."""
+        if self.places is not None and self.type != "date":
+            value = tree.expression(
+                f"floor(value::numeric * 1e{self.places}) * unit", value=value, unit=self.unit
+            )
+        return self.cast_plainly(value)
 
     @property
     def is_wide(self) -> bool:
         """Whether a cell may hold more than one value."""
-        return self.kind != "values" and not (self.is_discrete and self.step in ("1", "1 day", "1 days"))
+        if self.places is None or self.step is None or self.low is None:
+            return self.kind != "values"
+        if self.type == "date":
+            return clock.parse_step(self.step).usual_length != clock.DAY
+        unit = Fraction(10) ** -self.places
+        return Fraction(self.step) != unit or Fraction(self.low) % unit != 0
 
     @property
     def lists_every_value(self) -> bool:

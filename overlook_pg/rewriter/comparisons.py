@@ -25,15 +25,14 @@ class Comparison:
         """Whether a constant splits the values of a cell. None if that cannot be told."""
         column, value = self.column, tree.reference("value")
         # `first` is the least value on the upper side of "< value", and `after` of "<= value".
-        if column.is_discrete:
-            floor = column.cast_plainly(
-                value if column.type == "date" else tree.expression("floor(value::numeric)")
+        if column.places is not None:
+            floor = column.floor(value)
+            after = tree.expression("floor + unit", floor=floor, unit=column.unit)
+            first = tree.expression(
+                "CASE WHEN floor = value THEN floor ELSE after END", floor=floor, after=after
             )
-            first = tree.expression("CASE WHEN floor = value THEN floor ELSE floor + 1 END", floor=floor)
-            after = tree.expression("floor + 1", floor=floor)
-            splits_before, splits_after = (
-                tree.expression("bound < edge", bound=self._bound(edge), edge=edge) for edge in (first, after)
-            )
+            splits_before = tree.expression("bound < value", bound=self._bound(first))
+            splits_after = tree.expression("bound <= value", bound=self._bound(after))
         else:
             splits_before = tree.expression("bound <> value", bound=self._bound(value))
             splits_after = tree.expression("true")
@@ -68,12 +67,11 @@ class Comparison:
             if self.operator == "<":
                 tests.append("value = low")
             if self.operator == ">":
-                tests.append(
-                    "value >= high - 1" if column.is_discrete and not column.includes_high else "value = high"
-                )
+                stops_short = column.places is not None and not column.includes_high
+                tests.append("value >= high - unit" if stops_short else "value = high")
             if self.operator != "<" and not column.includes_high:
                 tests.append("value = high")
-            test = tree.expression(" OR ".join(tests), **self._ends())
+            test = tree.expression(" OR ".join(tests), unit=column.unit, **self._ends())
         return bool(self._any_value(probe, test))
 
     def _any_value(self, probe: Probe, test: ast.Node) -> bool | None:

@@ -6,7 +6,7 @@ import psycopg
 from pglast import ast
 
 from overlook_pg.rewriter import tree
-from overlook_pg.rewriter.catalog import INTEGERS, NUMBERS, Column
+from overlook_pg.rewriter.catalog import NUMBERS, Column
 from overlook_pg.rewriter.query import Query
 
 _POINTS = 200_000  # in all, so that a column of many cells gets only a few in each
@@ -20,7 +20,6 @@ _SECONDS = (
 _NUMBER = "low::numeric + part * COALESCE(high::numeric - low::numeric, abs(low::numeric) + 1000)"
 _POINT = {
     **dict.fromkeys(NUMBERS, _NUMBER),
-    **dict.fromkeys(INTEGERS, f"floor({_NUMBER})"),
     "date": "low + floor(part * COALESCE(high - low, 400))::integer",
     "time": "low + part * (COALESCE(high, '24:00') - low)",
     "timestamp": _SECONDS,
@@ -46,14 +45,14 @@ def split_cell(query: Query, column: Column, node: ast.Node) -> str | psycopg.Da
         "ARRAY(SELECT (step + mod(cell * 0.618034, 1)) / count FROM generate_series(0, count - 1) AS step)",
         count=count,
     )
-    extra = [column.cast_plainly(str(each)) for each in _literals(node, column)]
+    extra = [column.floor(tree.constant(str(each))) for each in _literals(node, column)]
     select = tree.statement(
         _SPLIT_CELL,
         release=query.release.name,
         name=column.name,
         typed_low=column.cast_plainly(tree.reference("low")),
         typed_high=column.cast_plainly(tree.reference("high")),
-        inside=column.cast_plainly(tree.expression(_POINT[column.type])),
+        inside=column.floor(tree.expression(_POINT[column.type])),
         shifted=shifted,
         extra=[*extra, tree.reference("high")],
         at_point=applied(node, tree.reference("point")),
@@ -92,5 +91,4 @@ def _literals(node: ast.Node, column: Column) -> list[Decimal]:
             except InvalidOperation:  # such as 0x100000000
                 continue
     low, high = Decimal(column.low or "-Infinity"), Decimal(column.high or "Infinity")
-    inside = [each for each in numbers if low <= each < high]
-    return [each.to_integral_value() if column.is_discrete else each for each in inside[:_LITERALS]]
+    return [each for each in numbers if low <= each < high][:_LITERALS]

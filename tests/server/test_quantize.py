@@ -19,6 +19,7 @@ EXTREMES = {
     "integer": ["-2147483648", "2147483647"],
     "bigint": ["-9223372036854775808", "9223372036854775807"],
     "numeric": [*FLOATS, "1e1000", "-1e1000", "1e-1000"],
+    "numeric(12, 2)": ["NaN", "0", "0.01", "-0.01", "0.3", "9999999999.99", "-9999999999.99"],
     "real": FLOATS,
     "double precision": DOUBLES,
     "date": [*DATES, "5874897-12-31"],
@@ -76,6 +77,7 @@ SPECS = {
         steps(0, 2**63 - 1, 2**60),
     ],
     "numeric": WHOLE + FRACTIONS + [steps(-1e200, 1e200, 1e199)],
+    "numeric(12, 2)": [steps(0, 1, 0.01), steps(-0.005, 0.1, 0.015), {"boundaries": [-0.3, 0.105]}],
     "real": WHOLE + FRACTIONS + [steps(-1e30, 1e30, 1e29)],
     "double precision": WHOLE + FRACTIONS + [steps(-1e200, 1e200, 1e199), steps(0, 1e-200, 1e-201)],
     "date": DAYS,
@@ -96,6 +98,7 @@ SPECS = {
 # How far from an edge to look: the least that the type can tell apart, and a little more.
 NUDGES = {
     "numeric": ["low::numeric + 1e-30 * side", "low::numeric + 0.04 * side"],
+    "numeric(12, 2)": ["low::numeric + 0.01 * side"],
     "real": [f"(low::real * (1 + side * {gap}::float8))" for gap in (6e-8, 1.2e-7, 1e-3)],
     "double precision": [f"low::float8 * (1 + side * {gap}::float8)" for gap in (1.2e-16, 2.3e-16, 1e-3)],
     "date": ["low::date + side"],
@@ -141,6 +144,8 @@ def check(db, kind, spec):
     cast = "text" if plain == "enum" else plain
     collate = ' COLLATE "C"' if cast in ("text", "bpchar") else ""
     python = f"SELECT overlook.quantize(x, %s)::{cast}{collate} AS x FROM {name}"
+    if kind == "numeric(12, 2)":  # a function is not told its argument's scale
+        python = f"SELECT x + 0.00 AS x FROM ({python}) AS plain"
     assert column(curator, f"SELECT x::text FROM overlook_quantized.{name}") == column(
         curator, f"SELECT x::text FROM ({python}) AS q", spec
     ), spec

@@ -42,7 +42,7 @@ def bounds(quantizer: Quantizer, starts: Iterable[int], ends: Iterable[int]) -> 
             found.append(Bounds(f">= {low_label}", low_text, None, False))
             continue
         high_text, high_label = kind.text_and_label(high)
-        single = high == low or (kind.unit and not includes_high and high - low == kind.unit)
+        single = high == low or kind.extremes(low, high, includes_high) == (low, low)
         label = low_label if single else f"[{low_label}, {high_label}{']' if includes_high else ')'}"
         found.append(Bounds(label, low_text, high_text, includes_high))
     return found
@@ -162,7 +162,8 @@ def _even_edges(
     # As in width_bucket, given bounds are divided by value. Calendar cells are divided by their number.
     by_value = isinstance(quantizer, Steps) or column.step is None
     if by_value and all(isinstance(bound, (int, Fraction)) for bound in (low, high)):
-        if isinstance(low, int) and isinstance(high, int) and quantizer.type.unit:
+        whole_edges = isinstance(quantizer.type, (types.Integer, types.Date))
+        if whole_edges and isinstance(low, int) and isinstance(high, int):
             return [quantizer.first_from(low - (low - high) * place // count) for place in range(count + 1)]
         return [
             quantizer.first_from(low + Fraction((high - low) * place, count)) for place in range(count + 1)

@@ -69,8 +69,8 @@ def _cell_cut(quantizer: Ordered, sign: str, value: Value) -> int | None:
     if cell < 0 or isinstance(value, float):  # an infinity
         return None
     end, includes_end = quantizer.upper(cell)
-    if end is not None and quantizer.type.unit and not includes_end:
-        end, includes_end = end - quantizer.type.unit, True
+    if quantizer.type.unit:
+        end, includes_end = quantizer.extremes(cell, cell)[1], True
     reaches_past = end is None or end > value or (end == value and includes_end and sign in (">=", "<"))
     return cell if reaches_past else None
 

@@ -89,6 +89,7 @@ def _column(column: Column, position: int) -> dict[str, Any]:
         "step": column.step,
         "timezone": column.timezone,
         "levels": column.tree.height,
+        "scale": quantizer.type.scale,
     }
 
 

@@ -110,7 +110,7 @@ class _QuantileSearch:
         )
         first = self._find(rank - slack)[1] if rank - slack >= 1 <= total else pieces.starts[self._order[0]]
         last = self._find(rank + slack)[1] if rank + slack <= total else pieces.ends[self._order[-1]] - 1
-        text, high = self._quantizer.type.text, _highest(self._spread, int(last))
+        text, high = self._quantizer.type.text, self._quantizer.extremes(int(last), int(last))[1]
         return {
             "fraction": float(fraction),
             "value": text(self._quantizer.lower(cell)),
@@ -138,15 +138,6 @@ def _crossing(counts: Ints, rank: int) -> int:
     return int(np.argmin(np.append(0, shortfall)))
 
 
-def _highest(spread: _Spread, cell: int) -> types.Value:
-    """The least upper bound of the values in a cell, or None."""
-    quantizer = spread.column.quantizer
-    high, includes_high = quantizer.upper(cell)
-    return (
-        high - quantizer.type.unit if high is not None and quantizer.type.unit and not includes_high else high
-    )
-
-
 def _numbers(release: Release, arguments: Arguments) -> tuple[_Spread, Floats, Floats, float]:
     """The pieces, the least and the greatest value of each, and the unit that those are given in."""
     column = release.layout.column(arguments["column"])
@@ -157,9 +148,11 @@ def _numbers(release: Release, arguments: Arguments) -> tuple[_Spread, Floats, F
         raise InvalidArgument(message, "Use private_quantiles or private_histogram.")
     spread = _Spread(release, arguments, _SUM_PIECES)
     spread.refine()
-    lows = [column.quantizer.lower(cell) for cell in spread.pieces.starts.tolist()]
-    highs = [_highest(spread, cell - 1) for cell in spread.pieces.ends.tolist()]
-    bounds = np.array([lows, [math.inf if high is None else high for high in highs]], float)
+    extremes = map(
+        column.quantizer.extremes, spread.pieces.starts.tolist(), (spread.pieces.ends - 1).tolist()
+    )
+    pairs = [(low, math.inf if high is None else high) for low, high in extremes]
+    bounds = np.array(pairs, float).reshape(-1, 2).T
     # A power of two rounds nothing, and keeps sums of the largest floats finite.
     unit = 2.0 ** math.frexp(np.abs(bounds[np.isfinite(bounds)]).max(initial=0))[1]
     return spread, bounds[0] / unit, bounds[1] / unit, unit

@@ -12,12 +12,14 @@ from overlook_core.policy.shape import choose_tree
 from overlook_core.policy.specs import build_quantizer
 
 
-def build_layout(policy: Policy, type_names: Mapping[str, str]) -> Layout:
-    """Columns keep the order of `type_names`."""
+def build_layout(
+    policy: Policy, type_names: Mapping[str, str], scales: Mapping[str, int | None] = {}
+) -> Layout:
+    """Columns keep the order of `type_names`. `scales` has the s of each numeric(p, s)."""
     columns, listed = {}, 0
     for name in filter(policy.columns.__contains__, type_names):
         spec = policy.columns[name]
-        quantizer = build_quantizer(spec, type_names[name], f"columns.{name}")
+        quantizer = build_quantizer(spec, type_names[name], f"columns.{name}", scales.get(name))
         listed += 0 if isinstance(quantizer, Steps) else quantizer.cells
         if listed > limits.POLICY_LISTED_CELLS:
             raise too_many(

@@ -102,6 +102,7 @@ def _dump_column(column: Column) -> dict[str, Any]:
         "fan_outs": column.tree.fan_outs,
         "shares": column.tree.shares,
         **cells,
+        **({} if cut.type.scale is None else {"scale": cut.type.scale}),
     }
 
 
@@ -126,7 +127,7 @@ def load_layout(text: str) -> Layout:
 
 def _load_column(stored: dict[str, Any], type_name: str) -> Column:
     try:
-        kind = types.column_type(type_name, stored["timezone"])
+        kind = types.column_type(type_name, stored["timezone"], stored.get("scale"))
     except ValueError:
         message = f"this server does not know the time zone {shown(stored['timezone'])}"
         raise BrokenInstallation(message, "Install or update its tzdata package.") from None

@@ -21,6 +21,10 @@ class Quantizer(ABC):
     def cell_of(self, value: Value) -> int:
         """The cell that holds a finite value. trusted/native.py says the same in SQL."""
 
+    def extremes(self, first: int, last: int) -> tuple[Value, Value]:
+        """The tightest bounds on the values in a run of cells. The upper one is None for no end."""
+        return self.type.extremes(self.lower(first), *self.upper(last))
+
 
 class Ordered(Quantizer):
     @abstractmethod

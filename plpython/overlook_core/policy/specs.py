@@ -66,8 +66,8 @@ def guess_type(spec: Spec) -> str:
     return "timestamp" if isinstance(spec["step"], str) and spec["step"][-1:].isalpha() else "numeric"
 
 
-def build_quantizer(spec: Spec, type_name: str, field: str) -> Quantizer:
-    kind, form = _type_in_zone(spec, type_name, field), form_of(spec)
+def build_quantizer(spec: Spec, type_name: str, field: str, scale: int | None = None) -> Quantizer:
+    kind, form = _column_type(spec, type_name, scale, field), form_of(spec)
     if form not in kind.forms:
         allowed = " or ".join(f'"{each}"' for each in kind.forms)
         raise invalid(field, f"cannot use {form}: its type is {type_name}", f"Give {allowed} instead.")
@@ -85,9 +85,9 @@ def build_quantizer(spec: Spec, type_name: str, field: str) -> Quantizer:
     return categories
 
 
-def _type_in_zone(spec: Spec, type_name: str, field: str) -> ColumnType:
+def _column_type(spec: Spec, type_name: str, scale: int | None, field: str) -> ColumnType:
     if "timezone" not in spec:
-        return types.column_type(type_name)
+        return types.column_type(type_name, scale=scale)
     if type_name != "timestamptz":
         raise invalid(f"{field}.timezone", f"does not apply to the type {type_name}", "Remove it.")
     try:

@@ -24,7 +24,8 @@ class ColumnType:
 
     expected = "text in double quotes"
     forms: tuple[str, ...] = ("boundaries", "values")
-    unit: int | None = None  # the gap between neighbouring values, where labels and means care
+    unit: int | Fraction | None = None  # every value is a multiple of it
+    scale: int | None = None  # the s of numeric(p, s)
     highest: Value = None
 
     def __init__(self, name: str) -> None:
@@ -51,6 +52,16 @@ class ColumnType:
         """The label is for people, and may leave out what is plain."""
         text = self.text(value)
         return text, text
+
+    def extremes(self, low: Value, high: Value, includes_high: bool) -> tuple[Value, Value]:
+        """The tightest bounds on the values from low to high, which is None for no end."""
+        if not self.unit:
+            return low, high
+        least = low + -low % self.unit
+        if high is None:
+            return least, None
+        greatest = high - (high % self.unit or (0 if includes_high else self.unit))
+        return (least, greatest) if least <= greatest else (low, low)  # no value fits between them
 
 
 class Enum(ColumnType):
@@ -94,6 +105,18 @@ class Number(ColumnType):
         if isinstance(value, int):
             return str(value)
         return format(_EXACT.divide(Decimal(value.numerator), Decimal(value.denominator)), "f")
+
+
+class FixedPoint(Number):
+    """numeric(p, s). A policy may still put an edge between two of its values, such as 17.5 for ages."""
+
+    def __init__(self, name: str, scale: int) -> None:
+        super().__init__(name)
+        self.scale, self.unit, self._places = scale, exact(Fraction(10) ** -scale), max(scale, 0)
+
+    def text(self, value: Value) -> str:
+        whole, _, digits = super().text(value).partition(".")
+        return f"{whole}.{digits.ljust(self._places, '0')}".removesuffix(".")
 
 
 class Integer(Number):
@@ -206,7 +229,10 @@ _CLASSES: dict[str, type[ColumnType]] = {
 TEXT_TYPES = ("text", "character", "enum")
 
 
-def column_type(name: str, timezone: str | None = None) -> ColumnType:
+def column_type(name: str, timezone: str | None = None, scale: int | None = None) -> ColumnType:
+    # With more digits, a bound's text could not be read back.
+    if name == "numeric" and scale is not None and abs(scale) < limits.NUMBER_DIGITS:
+        return FixedPoint(name, scale)
     if name in _INTEGER_BITS:
         return Integer(name, _INTEGER_BITS[name])
     return Timestamp(name, timezone) if name == "timestamptz" else _CLASSES[name](name)

@@ -32,16 +32,19 @@ _TYPE_NAMES = {
     2950: "uuid",
 }
 
+_NO_OPERATOR = ("42883", "0A000")  # no equality at all; one that can only be hashed
+
 _BASE_TYPE = """
     WITH RECURSIVE chain AS (
-        SELECT oid, typtype, typbasetype FROM pg_type WHERE oid = {}
-        UNION ALL SELECT base.oid, base.typtype, base.typbasetype
+        SELECT oid, typtype, typbasetype, typtypmod FROM pg_type WHERE oid = {}
+        UNION ALL SELECT base.oid, base.typtype, base.typbasetype, greatest(base.typtypmod, chain.typtypmod)
         FROM pg_type AS base JOIN chain ON base.oid = chain.typbasetype)
-    SELECT oid::int8 AS base, typtype FROM chain WHERE typtype <> 'd'"""
+    SELECT oid::int8 AS base, typtype, typtypmod FROM chain WHERE typtype <> 'd'"""
 
 _COLUMNS = f"""
     SELECT attname, base, typtype, attgenerated, has_column_privilege(attrelid, attnum, 'SELECT') AS readable,
-           (SELECT collisdeterministic FROM pg_collation WHERE oid = attcollation) AS bytewise
+           (SELECT collisdeterministic FROM pg_collation WHERE oid = attcollation) AS bytewise,
+           greatest(atttypmod, typtypmod) AS modifier
     FROM pg_attribute, LATERAL ({_BASE_TYPE.format("atttypid")}) AS base_type
     WHERE attrelid = $1 AND attnum > 0 AND NOT attisdropped ORDER BY attnum"""
 
@@ -105,6 +108,7 @@ class SourceColumn(NamedTuple):
     readable: bool
     computed_on_read: bool
     bytewise: bool | None
+    scale: int | None  # the s of numeric(p, s)
 
 
 class Source(NamedTuple):
@@ -128,6 +132,28 @@ class Source(NamedTuple):
                 message, "You need SELECT on the source, or on each column that the policy names."
             )
         return {name: column.type for name, column in self.columns.items() if name in wanted}
+
+    def require_comparable(self, name: str, field: str, sortable: bool) -> None:
+        """Asks PostgreSQL, and reads no row. An array or a composite has only its parts' operators."""
+        if self.columns[name].type != "other":
+            return
+        column, table = identifier(name), self.root.sql
+        use = (
+            f"rank() OVER (PARTITION BY {column}) FROM {table}"
+            if sortable
+            else f"FROM {table} GROUP BY {column}"
+        )
+        try:
+            spi.run(f"SELECT {use} LIMIT 0")
+        except Exception as error:
+            if (spi.server_error(error) or {}).get("sqlstate") not in _NO_OPERATOR:
+                raise
+            (row,) = spi.query("SELECT format_type($1, NULL) AS name", ("oid", self.columns[name].base_oid))
+            raise UnsupportedSource(
+                f"{field} names the column {shown(name)}, whose type {row['name']} "
+                f"cannot be {'sorted' if sortable else 'compared for equality'}",
+                "Cast it in a view, for example to text or from json to jsonb, and publish the view.",
+            ) from None
 
     def tables(self) -> list[str]:
         """FROM items that each read one table, and together the whole source."""
@@ -174,7 +200,12 @@ def inspect(oid: object) -> Source:
         )
     columns = {
         row["attname"]: SourceColumn(
-            _type_name(row), row["base"], row["readable"], row["attgenerated"] == "v", row["bytewise"]
+            _type_name(row),
+            row["base"],
+            row["readable"],
+            row["attgenerated"] == "v",
+            row["bytewise"],
+            _scale(row),
         )
         for row in spi.query(_COLUMNS, ("oid", oid))
     }
@@ -198,6 +229,13 @@ def hold(source: Source, members: Sequence[Member]) -> bool:
 
 def _type_name(row: spi.Row) -> str:
     return "enum" if row["typtype"] == "e" else _TYPE_NAMES.get(row["base"], "other")
+
+
+def _scale(row: spi.Row) -> int | None:
+    """Past a header of 4, a numeric's modifier ends in the scale: 11 bits, with a sign."""
+    if _type_name(row) != "numeric" or row["modifier"] < 4:
+        return None
+    return int(((row["modifier"] - 4) & 2047 ^ 1024) - 1024)
 
 
 def type_name(oid: int) -> str:

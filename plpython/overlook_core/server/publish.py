@@ -32,7 +32,11 @@ def bind(source: Source, policy_text: str | None) -> Layout:
     type_names = source.column_types(policy.column_names())
     for name in policy.columns:
         published_type(type_names[name], f"column {shown(name)}")
-    layout = build_layout(policy, type_names)
+    for name in filter(None, (each.distinct for each in policy.synopses)):
+        source.require_comparable(name, "distinct", sortable=False)
+    if policy.privacy_unit:
+        source.require_comparable(policy.privacy_unit.column, "privacy_unit", sortable=True)
+    layout = build_layout(policy, type_names, {name: source.columns[name].scale for name in type_names})
     for name, column in layout.columns.items():
         if type_names[name] == "enum":
             found = spi.query(

@@ -85,9 +85,8 @@ def lower_sql(quantizer: Quantizer, cell: str) -> str:
         seconds = f"{cell} * {quantizer.step // clock.SECOND}"
         bound = f"{literal(kind, quantizer.start)} + make_interval(secs => {seconds})"
     else:
-        bound = (
-            f"trim_scale('{kind.text(quantizer.start)}' + {cell} * '{kind.text(quantizer.step)}'::numeric)"
-        )
+        exact = f"'{kind.text(quantizer.start)}' + {cell} * '{kind.text(quantizer.step)}'::numeric"
+        bound = f"trim_scale({exact}) + {kind.text(0)}"  # a sum has the larger scale, and 0.00 has the type's
     return f"({bound})::float8::{kind.sql}" if isinstance(kind, types.Float) else f"({bound})::{kind.sql}"
 
 
