@@ -1,6 +1,7 @@
 """Servers and databases for every test. The helpers behind them are in tests/support."""
 
 import os
+import signal
 from contextlib import ExitStack
 
 import pytest
@@ -15,6 +16,8 @@ def pytest_configure():
     # Nothing in the developer's shell may steer a test to a real server.
     for name in [name for name in os.environ if name.startswith("PG")]:
         del os.environ[name]
+    # A shell's background job ignores SIGINT, and would pass that on to the commands that tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -1,11 +1,13 @@
 """Questions for PostgreSQL about names, types and constants, so that none of its rules is copied here."""
 
 from collections.abc import Iterable
+from importlib.resources import files
 from typing import Any
 
 import psycopg
 from pglast import ast
 
+from overlook_core.policy.clock import current_zone_name
 from overlook_pg.database import Connection
 from overlook_pg.rewriter import tree
 from overlook_pg.rewriter.catalog import Column
@@ -58,6 +60,12 @@ class Probe:
         if asked:
             self._types.update(zip(asked, self._ask_types(list(asked.values())), strict=True))
         return [self._types[key] for key in keys]
+
+    def known_zone(self, name: str) -> str:
+        """A release outlives its server, and a newer one may lack a legacy name such as US/Eastern."""
+        current = name if name == "UTC" else current_zone_name(name, [str(files("tzdata") / "zoneinfo")])
+        known = "SELECT true FROM pg_catalog.pg_timezone_names WHERE name = zone LIMIT 1"
+        return name if current == name or self.value(known, zone=name) else current
 
     def instant(self, written: str, zone: str) -> str:
         """A timestamptz literal as read in the zone, with its offset spelled out."""

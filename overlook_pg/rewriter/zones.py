@@ -34,7 +34,9 @@ _ALSO_ABBREVIATIONS = ("CET", "EET", "MET", "WET")
 class Zones:
     def __init__(self, query: Query) -> None:
         self._probe = query.probe
-        self._zones = {column.name: column.zone for column in query.columns if column.zone}
+        self._zones = {
+            column.name: query.probe.known_zone(column.zone) for column in query.columns if column.zone
+        }
         self.only = self._zone_among(set(self._zones))
         self._mattered = False
 

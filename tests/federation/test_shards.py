@@ -75,7 +75,7 @@ def test_shards_work_at_once_and_send_only_cell_counts(db, clusters):
     start = clusters[0].log.stat().st_size
     db.publish("pushed", "t", POLICY | {"distinct": [{"column": "word"}, {"column": "person"}]})
     plan = clusters[0].log.read_bytes()[start:].decode()
-    scans = re.findall(r"(Async )?Foreign Scan .*actual .*rows=(\d+) ", plan)
+    scans = re.findall(r"(Async )?Foreign Scan .*actual .*rows=(\d+)[. ]", plan)
     scanned = len(SETS) - 3  # (x), (word) and the row count are summed from (x, word)
     assert len(re.findall(r"Remote SQL: SELECT .*count\(\*\)", plan)) == 2 * scanned
     assert len(scans) == 2 * (scanned + 2)

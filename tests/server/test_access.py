@@ -182,9 +182,9 @@ def test_no_setting_of_the_callers_changes_a_virtual_answer(published):
     flip = """SELECT set_config(name, (NOT setting::bool)::text, false) FROM pg_settings
               WHERE context = 'user' AND vartype = 'bool' AND name !~ '^transaction_|exit_on_error'"""
     assert len(rows(analyst, flip)) > 30
+    parallel = "force_parallel_mode" if analyst.info.server_version < 160000 else "debug_parallel_query"
     analyst.execute(
-        "SET work_mem = 64; SET force_parallel_mode = on; SET jit_above_cost = 0; "
-        "SET extra_float_digits = -15"
+        f"SET work_mem = 64; SET {parallel} = on; SET jit_above_cost = 0; SET extra_float_digits = -15"
     )
     assert counts(analyst, "v") == expected
 

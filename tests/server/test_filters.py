@@ -1,5 +1,6 @@
 """Filters, routing and heat maps."""
 
+import psycopg
 import pytest
 
 from tests.server.helpers import EXACT, column, notices, publish_query, refused, rows, value
@@ -185,10 +186,18 @@ def test_distinct_counts_are_of_raw_values(analyst):
         ("""count('exact', '{"x": [[1]]}')""", "OV002", "filter.x", "integer"),
         ("""count('exact', '{"x": 1e100000}')""", "OV002", "filter.x", "integer"),
         ("""count('exact', '{"day": "2013-02-30"}')""", "OV002", "filter.day", "ISO 8601"),
-        ("count('exact', (repeat('[', 5000) || repeat(']', 5000))::jsonb)", "OV006", "nested", "levels"),
         ("count('exact', jsonb_build_object('x', array_fill(1, '{10001}')))", "OV006", "10,000", "range"),
     ],
 )
 def test_bad_arguments(analyst, call, sqlstate, word, hint):
     with refused(sqlstate, word, hint=hint):
         analyst.execute(f"SELECT * FROM private_{call}")
+
+
+@pytest.mark.parametrize("depth", [500, 5000, 10_000])
+@pytest.mark.parametrize("shape", ["@", '{"x": @}', '{"x": {"<": @}}'])
+def test_deep_nesting_is_refused_however_deep_the_servers_python_can_parse(analyst, shape, depth):
+    with pytest.raises(psycopg.Error) as raised:
+        analyst.execute("SELECT private_count('exact', %s)", [shape.replace("@", "[" * depth + "]" * depth)])
+    assert raised.value.sqlstate in ("OV002", "OV006")
+    assert raised.value.diag.message_hint

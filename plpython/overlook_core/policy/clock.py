@@ -1,7 +1,10 @@
 """Dates and times as whole microseconds since 1970, with the calendar that steps over them."""
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import cache
 from typing import NamedTuple
 
 SECOND = 1_000_000
@@ -48,12 +51,28 @@ def parse_step(text: object) -> Step:
 def find_zone(name: str) -> tzinfo:
     if name == "UTC":
         return UTC
-    from zoneinfo import ZoneInfo  # most releases never need it
+    import zoneinfo  # most releases never need it
 
+    with suppress(KeyError, OSError):
+        return zoneinfo.ZoneInfo(name)
     try:
-        return ZoneInfo(name)
+        return zoneinfo.ZoneInfo(current_zone_name(name, zoneinfo.TZPATH))
     except (KeyError, OSError) as error:
         raise ValueError from error
+
+
+def current_zone_name(name: str, folders: Sequence[str]) -> str:
+    """Debian 13 has no file for a legacy name such as US/Eastern, but tzdata.zi says what it stands for."""
+    name = re.sub("^(posix|right)/", "", name)
+    return _zone_links(tuple(folders)).get(name, name)
+
+
+@cache
+def _zone_links(folders: tuple[str, ...]) -> dict[str, str]:
+    for folder in folders:
+        with suppress(OSError), open(f"{folder}/tzdata.zi", encoding="utf-8") as file:
+            return {alias: zone for zone, alias in re.findall(r"(?m)^L (\S+) (\S+)$", file.read())}
+    return {}
 
 
 def _day_number(year: int, month: int, day: int) -> int:
