@@ -1,13 +1,12 @@
 """CSV that a spreadsheet opens without running any of it."""
 
-import csv
-import io
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]|\A(\\\.)?\Z')  # to COPY, a bare \. ends the data
 
 
 def plain_text(value: object) -> str:
@@ -30,11 +29,11 @@ def csv_cell(value: object) -> str:
 
 
 def csv_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "".join(_line(row) for row in (columns, *rows))
+    """As COPY writes it: NULL is nothing, and the empty text is a pair of quotes."""
+    return "".join(",".join(map(_field, row)) + "\n" for row in (columns, *rows))
 
 
-def _line(row: Sequence[object]) -> str:
-    # The writer quotes only the line breaks that are in its own terminator, so that must hold both.
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\r\n").writerow(map(csv_cell, row))
-    return line.getvalue().removesuffix("\r\n") + "\n"
+def _field(value: object) -> str:
+    # Before Python 3.12, the csv module cannot tell the two apart.
+    text = csv_cell(value)
+    return '"' + text.replace('"', '""') + '"' if value is not None and _NEEDS_QUOTES.search(text) else text

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from html import escape
-from textwrap import wrap
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from overlook_pg.client.csv_text import csv_text, plain_text
@@ -37,10 +37,14 @@ class Result:
         return [dict(zip(keys, row, strict=True)) for row in self.rows]
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """Decimals become floats, as in pandas.read_sql. The notices go in `attrs["notices"]`."""
+        """As pandas.read_sql, but floats never spoil a key. The notices go in `attrs["notices"]`."""
         import pandas
 
         frame = pandas.DataFrame.from_records(self.rows, columns=_distinct(self.columns), coerce_float=True)
+        for name, values in zip(list(frame.columns), zip(*self.rows, strict=True), strict=False):
+            if frame[name].dtype.kind == "f" and _spoiled_by_floats(values):
+                are_bigints = all(isinstance(each, int | None) for each in values)
+                frame[name] = pandas.array(list(values), dtype="Int64" if are_bigints else object)
         frame.attrs["notices"] = list(self.notices)
         return frame
 
@@ -104,10 +108,17 @@ class Plot(Result):
         else:
             spec = charts.heatmap_spec(self.to_dicts(), self._axes[0], self._axes[1])
         if self.notices:
-            spec = titled(
-                spec, " by ".join(self._axes), [line for each in self.notices for line in wrap(each, 90)]
-            )
+            spec = titled(spec, " by ".join(self._axes), list(self.notices))
         return charts.mimebundle(spec)
+
+
+def _spoiled_by_floats(values: tuple[Any, ...]) -> bool:
+    """Whether floats would change a whole number, or merge two different numbers."""
+    exact = {Decimal(each) for each in values if isinstance(each, int | Decimal) and each == each}
+    floats = {each: float(each) for each in exact}
+    return len(set(floats.values())) < len(exact) or any(
+        each == each.to_integral_value() and each != Decimal.from_float(near) for each, near in floats.items()
+    )
 
 
 def _distinct(names: tuple[str, ...]) -> list[str]:

@@ -36,6 +36,37 @@ def test_csv_reads_back():
     ]
 
 
+def test_copy_reads_the_same_values_back_from_csv(bare_db):
+    values = [None, "", " ", "\\.", '"', "a,b", "a\nb", "\v", "NULL"]
+    bare_db.admin.execute("CREATE TABLE back (place serial, word text)")
+    with bare_db.admin.cursor().copy("COPY back (word) FROM STDIN (FORMAT csv, HEADER)") as copy:
+        copy.write(result(["word"], [(each,) for each in values]).to_csv())
+    assert [word for (word,) in bare_db.admin.execute("SELECT word FROM back ORDER BY place")] == values
+    assert result(["a", "b"], [("", None)]).to_csv() == 'a,b\n"",\n'
+
+
+@pytest.mark.parametrize(
+    ("keys", "dtype"),
+    [
+        ([2**53, 2**53 + 1, None], "Int64"),
+        ([None, -(2**63) + 1], "Int64"),
+        ([2**53, 2**53 + 1], "int64"),
+        ([Decimal(10**30 + 1), None], "object"),
+        ([Decimal("0.1"), Decimal("0.1000000000000000000001")], "object"),
+    ],
+)
+def test_pandas_keeps_keys_that_floats_would_spoil(keys, dtype):
+    column = result(["key", "key"], [(0.5, each) for each in keys]).to_pandas()["key_2"]
+    assert column.dtype == dtype
+    assert column.isna().tolist() == [each is None for each in keys]
+    assert column.dropna().tolist() == [each for each in keys if each is not None]
+
+
+def test_pandas_has_floats_where_they_do_no_harm():
+    rows = [(1, Decimal(1) / 3), (None, Decimal("NaN")), (3, Decimal("Infinity")), (4, None)]
+    assert result(["n", "mean"], rows).to_pandas().dtypes.tolist() == [float, float]
+
+
 def test_repeated_names_lose_nothing():
     answer = result(["count", "count", "count_2"], [(1, Decimal("2.5"), 3)])
     assert answer.to_dicts() == [{"count": 1, "count_3": 2.5, "count_2": 3}]
