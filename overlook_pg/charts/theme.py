@@ -6,6 +6,7 @@ can redraw by swapping those two, without compiling again, and no label is ever 
 
 import math
 from collections.abc import Mapping
+from textwrap import wrap
 from typing import Any
 
 Spec = dict[str, Any]
@@ -72,8 +73,9 @@ def framed(body: Spec, description: str, datasets: Spec, params: Spec) -> Spec:
 
 
 def titled(spec: Spec, title: str, notes: list[str]) -> Spec:
-    """A chart that stands alone in a file says what it shows."""
-    return {**spec, "title": {"text": title, "subtitle": notes}, "padding": 20}
+    """A chart that stands alone in a file says what it shows. Notes wrap, or they would set its width."""
+    lines = [line for note in notes for line in wrap(note, 130, max_lines=4, placeholder="...")]
+    return {**spec, "title": {"text": title, "subtitle": lines}, "padding": 20}
 
 
 def number(field: str) -> Spec:
