@@ -15,7 +15,7 @@ from overlook_core import limits
 from overlook_core.errors import shown
 from overlook_pg.client import Client
 from overlook_pg.client.arguments import check_text
-from overlook_pg.database import Connection, require_installation
+from overlook_pg.database import Connection, require_installation, unprepared
 from overlook_pg.errors import InvalidArgument, NotAllowed, OverlookError, translated
 
 _POLICY = SQL(
@@ -60,7 +60,7 @@ def export_release(
 ) -> Exported:
     """Writes all the tables in one transaction of the target, or none."""
     client = Client(source)
-    with translated(), target.transaction():
+    with translated(), unprepared(source), unprepared(target), target.transaction():
         before = _published_at(source, release)
         synopses = client.synopses(release).to_dicts()
         tables = _tables(source, release, any(each["kind"] == "distinct" for each in synopses))
@@ -88,7 +88,7 @@ def export_release(
 def _published_at(source: Connection, release: str) -> object:
     """Tells a release from a later one of its name. Virtual storage rules out reading in one snapshot."""
     require_installation(source)
-    query = "SELECT published_at::text FROM overlook.releases WHERE release = %s"
+    query = "SELECT extract(epoch FROM published_at) FROM overlook.releases WHERE release = %s"
     return source.execute(query, [check_text(release, "release")]).fetchone()
 
 

@@ -1,8 +1,9 @@
 """One method for each of the analyst's SQL functions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
-from threading import Lock
+from threading import RLock
 from typing import TYPE_CHECKING, Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -13,7 +14,7 @@ from overlook_core.errors import shown, suggestion
 from overlook_pg.client import arguments
 from overlook_pg.client.arguments import Filter, Value
 from overlook_pg.client.results import Estimate, Plot, Result
-from overlook_pg.database import Connection, open_connection, require_installation
+from overlook_pg.database import Connection, open_connection, readable_times, require_installation, unprepared
 from overlook_pg.errors import InvalidArgument, OverlookError, UnknownRelease, translated
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ class Client:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._schema: str | None = None
-        self._turn = Lock()  # keeps each thread's notices with its own answer
+        self._turn = RLock()  # keeps each thread's notices with its own answer
 
     def __enter__(self) -> Self:
         return self
@@ -55,7 +56,8 @@ class Client:
             "SELECT release, source, epsilon, storage, privacy_unit, max_rows, published_at, published_by"
             " FROM overlook.releases ORDER BY release"
         )
-        return Result(*self._run(statement))
+        with self._taken(), readable_times(self._connection):
+            return Result(*self._run(statement))
 
     def columns(self, release: str) -> Result:
         """A release's columns, with their types and cells."""
@@ -171,7 +173,8 @@ class Client:
         """Answers the SQL that one would write on the source. Intervals follow its own columns."""
         rewritten = self._rewrite(query, confidence)
         try:
-            columns, rows, text, notices = self._run(SQL(rewritten.sql))
+            with self._taken(), readable_times(self._connection):
+                columns, rows, text, notices = self._run(SQL(rewritten.sql))
         except OverlookError as error:
             if (error.sqlstate or "").startswith("22") and not error.hint:
                 error.hint = _EVERY_CELL
@@ -190,7 +193,7 @@ class Client:
         from overlook_pg.rewriter import rewrite  # only plain SQL pays for importing pglast
 
         arguments.fraction(confidence, "confidence")
-        with self._turn, translated():
+        with self._taken(), readable_times(self._connection):
             return rewrite(
                 self._connection,
                 self._api_schema(),
@@ -198,10 +201,15 @@ class Client:
                 float(confidence),
             )
 
+    @contextmanager
+    def _taken(self) -> Iterator[None]:
+        with self._turn, translated(), unprepared(self._connection):
+            yield
+
     def _api_schema(self) -> str:
         """Also refuses a database without overlook-pg."""
         if self._schema is None:
-            with translated():
+            with self._taken():
                 self._schema = require_installation(self._connection).api_schema
         return self._schema
 
@@ -247,11 +255,11 @@ class Client:
         def keep(notice: Diagnostic) -> None:
             notices.append(". ".join(filter(None, [notice.message_primary, notice.message_hint])))
 
-        with self._turn, translated():
+        with self._taken():
             text = statement.as_string(self._connection)
             self._connection.add_notice_handler(keep)
             try:
-                cursor = self._connection.execute(text, prepare=False)
+                cursor = self._connection.execute(text)
             finally:
                 self._connection.remove_notice_handler(keep)
             columns = tuple(column.name for column in cursor.description or ())
@@ -264,13 +272,10 @@ def connect(dsn: str | None = None) -> Client:
 
 
 def client_owning(connection: Connection) -> Client:
-    """Checks and sets up a new connection, and closes it if that fails."""
+    """Checks a new connection, and closes it if that fails."""
     client = Client(connection)
     try:
         client._api_schema()
-        with translated():
-            # psycopg reads no other styles. The order of day and month in literals is left alone.
-            connection.execute("SET DateStyle = ISO; SET IntervalStyle = postgres")
     except BaseException:
         connection.close()
         raise

@@ -9,7 +9,7 @@ import psycopg
 from psycopg_pool import ConnectionPool, PoolTimeout
 
 from overlook_pg.client import Client
-from overlook_pg.database import conninfo
+from overlook_pg.database import CONNECTION_OPTIONS, conninfo
 from overlook_pg.errors import ConnectionFailed, OverlookError, translated
 
 SIZE = 4
@@ -28,7 +28,7 @@ class Pool:
         self._pool = ConnectionPool(
             conninfo(dsn),
             connection_class=_Connection,
-            kwargs={"autocommit": True, "client_encoding": "UTF8", "fallback_application_name": "overlook"},
+            kwargs=dict(CONNECTION_OPTIONS),
             min_size=SIZE,
             configure=_warm,
             check=self._check,

@@ -11,7 +11,7 @@ from overlook_pg.errors import translated
 
 
 class Line:
-    """Not a pool: the server keeps a preview's scan with the connection that made it."""
+    """Not a pool: the server keeps a preview's scan in the backend that made it."""
 
     def __init__(self, dsn: str | None) -> None:
         self._dsn = dsn

@@ -2,6 +2,7 @@
 
 from itertools import chain, count
 from typing import Any
+from uuid import uuid4
 
 from psycopg.rows import dict_row
 from psycopg.types.json import Jsonb
@@ -20,6 +21,7 @@ class Workbench:
     def __init__(self, checks: Line, scans: Line, table: str) -> None:
         self._checks = checks
         self._scans = scans
+        self._scan_id = uuid4()
         with checks.taken() as connection:
             if not connection.execute(
                 "SELECT FROM pg_roles WHERE rolname = 'overlook_curator' AND pg_has_role(oid, 'USAGE')"
@@ -67,8 +69,9 @@ class Workbench:
         return self._rows(self._scans, statement, policy, x, y, Jsonb(filter) if filter else None)
 
     def forget_scans(self) -> None:
+        """A pooler keeps its backends when we reconnect, so the scans get a new name too."""
         with self._scans.taken(afresh=True):
-            pass
+            self._scan_id = uuid4()
 
     def publish(self, release: str, policy: str) -> None:
         with self._scans.taken() as connection:
@@ -76,5 +79,7 @@ class Workbench:
             connection.execute(statement, [release, self.source.qualified, policy])
 
     def _rows(self, line: Line, statement: str, *values: object) -> list[dict[str, Any]]:
-        with line.taken() as connection, connection.cursor(row_factory=dict_row) as cursor:
+        with line.taken() as connection, connection.transaction():
+            connection.execute("SELECT set_config('overlook.scan_id', %s, true)", [str(self._scan_id)])
+            cursor = connection.cursor(row_factory=dict_row)
             return cursor.execute(statement, [self.source.qualified, *values]).fetchall()

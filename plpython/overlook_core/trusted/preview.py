@@ -16,10 +16,14 @@ from overlook_core.trusted.synopsis import noisy_nodes, true_nodes
 
 T = TypeVar("T")
 
+# A pooler hands this backend, cache and all, from client to client. Only settings are reset in between.
+_SCAN_ID = """SELECT coalesce(nullif(current_setting('overlook.scan_id', true), ''),
+                              set_config('overlook.scan_id', gen_random_uuid()::text, false)) AS id"""
+
 
 def _remembered(source: Source, statement: str, rescan: bool, read: Callable[[], tuple[T, int]]) -> T:
     """By role too: row-level security may show each one different rows."""
-    key = ("preview", spi.current_user(), source.root.oid, statement)
+    key = ("preview", spi.query(_SCAN_ID)[0]["id"], spi.current_user(), source.root.oid, statement)
     value: T | None = None if rescan else cache.get(key)
     if value is None:
         value, size = read()
