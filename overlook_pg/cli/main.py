@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from overlook_pg.cli import audit, demo, histogram, install, policy, preview, releases, sql, web
+from overlook_pg.cli import attach, audit, demo, histogram, install, policy, preview, releases, sql, web
 from overlook_pg.cli.output import note, say
 
 _INTERRUPTED = 130
@@ -30,6 +30,7 @@ _COMMANDS: list[Callable[..., None]] = [
     install.install,
     install.status,
     install.uninstall,
+    attach.attach,
     audit.audit,
     preview.preview,
     web.curate,
@@ -44,7 +45,11 @@ _COMMANDS: list[Callable[..., None]] = [
 ]
 for command in _COMMANDS:
     # Left to itself, the list of commands would cut a long sentence short.
-    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+    app.command(
+        short_help=(command.__doc__ or "").partition("\n")[0],
+        # attach refuses these itself: a usage error would print the rest of an unquoted DSN.
+        context_settings={"allow_extra_args": command is attach.attach},
+    )(command)
 app.add_typer(policy_app, name="policy")
 policy_app.command()(policy.init)
 policy_app.command()(policy.check)
