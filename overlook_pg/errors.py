@@ -97,6 +97,7 @@ class NotInstalled(OverlookError):
 _BY_SQLSTATE = {kind.code: kind for kind in OverlookError.__subclasses__() if kind.code}
 _HINTS = {
     "08001": "Set PGHOST, PGPORT, PGUSER and PGDATABASE as for psql, or give a DSN (-d on the command line).",
+    "22P05": "The database's encoding lacks this character. Remove it, or use a UTF8 database.",
     "42501": (
         "Analysts need the role overlook_analyst. Curators need overlook_curator and SELECT on the source."
     ),

@@ -43,6 +43,7 @@ GRANT EXECUTE ON FUNCTION
     overlook.publish, overlook.set_budget, overlook.retract, overlook.check_policy, overlook.preview,
     overlook.preview_rows, overlook._quantized_rows, overlook._curate, overlook._as_owner, overlook._refuse_write
     TO overlook_curator;
+GRANT EXECUTE ON FUNCTION overlook._run TO overlook_curator, overlook_owner, overlook_scanner;
 
 -- overlook_owner. It cannot write the code, rewrite the ledger, or change a release.
 GRANT USAGE ON SCHEMA overlook_private TO overlook_owner;

@@ -58,7 +58,7 @@ def as_list(raw: object, field: str, limit: int, example: str, may_be_empty: boo
 
 
 def as_name(raw: object, field: str) -> str:
-    if not isinstance(raw, str) or not 0 < len(raw.encode(errors="replace")) <= limits.NAME_BYTES:
+    if not isinstance(raw, str) or not 0 < len(raw) <= limits.NAME_BYTES:  # in LATIN1, a letter is one byte
         raise invalid(
             field, f"must name a column, not {written(raw)}", "Write the name as the table spells it."
         )

@@ -1,9 +1,10 @@
 """The thin adapter over plpy."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NoReturn, TypeVar
 
 from overlook_core.errors import BrokenInstallation, NotAllowed, Refusal
@@ -26,6 +27,8 @@ def _plpy() -> Any:
 
 @lru_cache(maxsize=128)
 def _plan(statement: str, types: tuple[str, ...]) -> Any:
+    if not statement.isascii() and not _is_utf8():  # see _run_as_value
+        raise ValueError("a fixed statement takes names and text as arguments")
     return _plpy().prepare(statement, list(types))
 
 
@@ -38,12 +41,34 @@ def query(statement: str, *arguments: tuple[str, object]) -> list[Row]:
 def lock_by_name(relation: str) -> None:
     """Parsing takes a reader's lock, and neither plans nor runs anything.
     Unlike LOCK, it suits any relation."""
-    _plpy().prepare(f"SELECT FROM ONLY {relation}")
+    statement = f"SELECT FROM ONLY {relation}"
+    if _is_utf8():
+        _plpy().prepare(statement)
+    else:
+        name = f"overlook_{os.urandom(8).hex()}"
+        _run_as_value(f"PREPARE {name} AS {statement}; DEALLOCATE {name}")
 
 
 def run(statement: str) -> list[Row]:
-    """Unlike a prepared statement, this one may get a parallel plan."""
-    return list(_plpy().execute(statement))
+    """For a statement that gives at most one row. Unlike a prepared one, it may get a parallel plan."""
+    return list(_plpy().execute(statement)) if _is_utf8() else _run_as_value(statement)
+
+
+@cache
+def _is_utf8() -> bool:
+    return bool(query("SELECT WHERE getdatabaseencoding() = 'UTF8'"))
+
+
+def _run_as_value(statement: str) -> list[Row]:
+    """PL/Python takes a statement's text and an error's for UTF-8, whatever the database's encoding."""
+    is_query = statement.lstrip().startswith(("SELECT", "WITH"))
+    (row,) = query("SELECT overlook._run($1, $2) AS outcome", ("text", statement), ("bool", is_query))
+    outcome = row["outcome"]
+    if outcome and "failed_with" in outcome:
+        error = _plpy().SPIError(outcome["message"])
+        error.sqlstate, error.detail, error.hint = outcome["failed_with"], outcome["detail"], outcome["hint"]
+        raise error
+    return [] if outcome is None else [outcome]
 
 
 def check_for_cancel() -> None:
@@ -64,7 +89,7 @@ def server_error(error: BaseException) -> Row | None:
     """The parts of an error that PostgreSQL raised, or None for any other."""
     if not isinstance(error, _plpy().SPIError):
         return None
-    _, detail, hint, *_ = getattr(error, "spidata", None) or (None, None, None)
+    _, detail, hint, *_ = getattr(error, "spidata", None) or (None, getattr(error, "detail", None), getattr(error, "hint", None))
     return {
         "sqlstate": getattr(error, "sqlstate", "XX000"),
         "message": str(error),
