@@ -72,6 +72,19 @@ def shown(value: object) -> str:
     return f'"{text}"' if len(text) <= 70 else f'"{text[:67]}..."'
 
 
+def spelled_out(text: str) -> str:
+    """As `shown`, for text that was not understood: it names a character that the eye would miss."""
+    import unicodedata  # only errors pay for this import
+
+    start = text[:1000]
+    for each in start:
+        is_letter = each.isalpha() and unicodedata.normalize("NFKC", each) == each
+        if not each.isprintable() or not (each.isascii() or is_letter):
+            character = f"U+{ord(each):04X} {unicodedata.name(each, '').lower()}".strip()
+            return f"{shown(text)} (it holds {character})"
+    return shown(text) + (" (it starts or ends with a space)" if text != text.strip() else "")
+
+
 def suggestion(name: str, known: list[str], noun: str) -> str:
     """A hint that names the nearest known name, and lists the rest."""
     from difflib import get_close_matches  # only errors pay for this import
@@ -81,5 +94,5 @@ def suggestion(name: str, known: list[str], noun: str) -> str:
     by_lowercase = {each.lower(): each for each in known}
     close = get_close_matches(name.lower()[:100], by_lowercase, n=1)
     listed = ", ".join(shown(each) for each in known[:20]) + (", ..." if len(known) > 20 else "")
-    guess = f"Did you mean {shown(by_lowercase[close[0]])}? " if close else ""
+    guess = f"Did you mean {spelled_out(by_lowercase[close[0]])}? " if close else ""
     return f"{guess}The {noun} are {listed}."

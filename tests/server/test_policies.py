@@ -26,7 +26,19 @@ INVALID = [
     ({"epsilon": 0}, "epsilon cannot be 0"),
     ({"epsilon": 1e-5}, "epsilon"),
     ({"epsilon": 1_000_001}, "epsilon"),
-    ({"epsilon": "1"}, "epsilon"),
+    ({"epsilon": "1.5"}, 'epsilon cannot be "1.5": in quotes it is text, not a number'),
+    ({"synopses": [{"columns": ["x"], "epsilon": "0,5"}]}, '[0].epsilon cannot be "0,5": in quotes'),
+    ({"privacy_unit": {"column": "s", "max_rows": "3"}}, 'max_rows cannot be "3": in quotes'),
+    (one("x", DIGITS | {"branching": "4"}), 'branching cannot be "4": in quotes'),
+    (one("d", DAYS | {"step": "1\xa0day"}), "U+00A0 no-break space"),
+    (one("d", DAYS | {"min": "2013\u201101\u201101"}), "U+2011 non-breaking hyphen"),
+    (one("x", DIGITS | {"min": "\u22125"}), "U+2212 minus sign"),
+    (one("x", DIGITS | {"max": "1\u202f000"}), "U+202F narrow no-break space"),
+    (one("at", DAYS | {"timezone": "UTC\u200b"}), "U+200B zero width space"),
+    ({"\ufeffepsilon": 1}, "U+FEFF"),
+    ({"storage": "virtual "}, "starts or ends with a space"),
+    ({"storage": "\uff56irtual"}, "U+FF56 fullwidth"),
+    ({"synopses": [{"columns": ["x\t"]}]}, "U+0009"),
     ({"epsilon": True}, "epsilon"),
     ({"epsilon": None}, "epsilon"),
     ({"epsilom": 1}, 'unknown key "epsilom"'),
@@ -110,6 +122,15 @@ def test_a_policy_is_an_object(db, policy):
 def test_a_release_needs_a_name_and_a_source(db, name, source):
     with refused("OV002", "release" if source else "source"):
         db.publish(name, source, {"epsilon": 1, "columns": {"x": DIGITS}})
+
+
+def test_a_name_that_only_looks_right_is_explained(db):
+    check = "SELECT overlook.check_policy(%s, %s)"
+    with refused("OV004", "U+0301 combining acute accent"):
+        rows(db.curator, check, "t", {"epsilon": 1} | one("x\u0301", DIGITS))
+    db.curator.execute('CREATE TABLE pasted ("net\xa0pay" int)')
+    with refused("OV004", '"net pay" does not exist', hint="U+00A0 no-break space"):
+        rows(db.curator, check, "pasted", {"epsilon": 1} | one("net pay", DIGITS))
 
 
 def test_checking_reports_the_split_and_spends_nothing(db):

@@ -82,7 +82,7 @@ def _require_declared(column: Column, value: Value) -> None:
         known = [quantizer.type.text(quantizer.lower(cell)) for cell in range(quantizer.cells)]
         text = str(value) if isinstance(value, float) else quantizer.type.text(value)
         raise InvalidArgument(
-            f"filter.{column.name}: {shown(text)} is not one of the column's published values",
+            f"filter.{column.name}: {written(text)} is not one of the column's published values",
             suggestion(text, known, "values") + " Any other value is counted as missing, which null selects.",
         )
 
@@ -107,7 +107,7 @@ class _Condition:
                 self._warn_of_cut(f"{sign} {written(operand)}", sign, value)
             else:
                 hint = f"The operators are >, >=, <, <=, = and !=. {_EXAMPLE}"
-                raise InvalidArgument(f"{self._field} has the unknown operator {shown(sign)}", hint)
+                raise InvalidArgument(f"{self._field} has the unknown operator {written(sign)}", hint)
             spans = common(spans, matches, self._missing + 1)
         return spans
 

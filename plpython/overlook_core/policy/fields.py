@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from overlook_core import limits
-from overlook_core.errors import InvalidPolicy, LimitExceeded, shown, suggestion
+from overlook_core.errors import InvalidPolicy, LimitExceeded, shown, spelled_out, suggestion
 
 
 def load_json(text: str) -> Any:
@@ -25,7 +25,7 @@ def written(raw: object) -> str:
         return "an object" if isinstance(raw, dict) else "a list"
     if raw is None or isinstance(raw, bool):
         return json.dumps(raw)
-    return shown(raw).strip('"') if isinstance(raw, Decimal) else shown(raw)
+    return shown(raw).strip('"') if isinstance(raw, Decimal) else spelled_out(str(raw))
 
 
 def invalid(field: str, problem: str, hint: str) -> InvalidPolicy:
@@ -41,7 +41,7 @@ def as_object(raw: object, field: str, keys: Sequence[str], required: Sequence[s
         raise invalid(field, f"must be an object, not {written(raw)}", f"Its keys are {', '.join(keys)}.")
     for key in raw:
         if key not in keys:
-            raise invalid(field, f"has the unknown key {shown(key)}", suggestion(key, list(keys), "keys"))
+            raise invalid(field, f"has the unknown key {written(key)}", suggestion(key, list(keys), "keys"))
     for key in required:
         if key not in raw:
             raise invalid(field, f'lacks "{key}"', f"It needs {' and '.join(required)}.")
@@ -65,11 +65,16 @@ def as_name(raw: object, field: str) -> str:
     return raw
 
 
+def _not_the_number(raw: object, field: str, hint: str) -> InvalidPolicy:
+    if isinstance(raw, str):
+        problem = f"cannot be {written(raw)}: in quotes it is text, not a number"
+        return invalid(field, problem, f"Write it without quotes, in digits and with no comma. {hint}")
+    return invalid(field, f"cannot be {written(raw)}", hint)
+
+
 def as_whole(raw: object, field: str, lowest: int, highest: int) -> int:
     if not isinstance(raw, Decimal) or not lowest <= raw <= highest or raw != int(raw):
-        raise invalid(
-            field, f"cannot be {written(raw)}", f"Give a whole number from {lowest} to {highest:,}."
-        )
+        raise _not_the_number(raw, field, f"Give a whole number from {lowest} to {highest:,}.")
     return int(raw)
 
 
@@ -79,9 +84,9 @@ def as_epsilon(raw: object, field: str) -> Decimal:
         or not limits.MIN_EPSILON <= raw <= limits.MAX_EPSILON
         or len(raw.as_tuple().digits) > 40
     ):
-        raise invalid(
+        raise _not_the_number(
+            raw,
             field,
-            f"cannot be {written(raw)}",
             f"Give a number from {limits.MIN_EPSILON} to {limits.MAX_EPSILON:,}, with at most 40 digits. "
             "Smaller is more private; 1 is a common choice.",
         )

@@ -9,7 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from overlook_core.errors import BrokenInstallation, UnknownColumn, shown, suggestion
+from overlook_core.errors import BrokenInstallation, UnknownColumn, shown, spelled_out, suggestion
 from overlook_core.policy import types
 from overlook_core.policy.quantizers import Boundaries, Categories, Quantizer, Steps
 from overlook_core.policy.tree import Tree
@@ -51,7 +51,7 @@ class Layout(NamedTuple):
         if not isinstance(name, str) or name not in self.columns:
             hint = suggestion(str(name), list(self.columns), "published columns")
             raise UnknownColumn(
-                f"column {shown(name) if name is not None else 'NULL'} is not published", hint
+                f"column {spelled_out(str(name)) if name is not None else 'NULL'} is not published", hint
             )
         return self.columns[name]
 

@@ -89,7 +89,7 @@ def _synopses(policy: dict[str, Any], known: list[str]) -> list[Synopsis]:
         names = tuple(as_name(name, f"{field}.columns") for name in listed)
         for name in names:
             if name not in known:
-                problem = f'names {shown(name)}, which is not under "columns"'
+                problem = f'names {written(name)}, which is not under "columns"'
                 raise invalid(f"{field}.columns", problem, suggestion(name, known, "columns"))
         if len(set(names)) < len(names):
             raise invalid(f"{field}.columns", "names a column twice", "Name each column once.")

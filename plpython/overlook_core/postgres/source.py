@@ -9,6 +9,7 @@ from overlook_core.errors import (
     UnknownColumn,
     UnsupportedSource,
     shown,
+    spelled_out,
     suggestion,
 )
 from overlook_core.postgres import spi
@@ -124,7 +125,7 @@ class Source(NamedTuple):
         wanted = list(names)
         for name in wanted:
             if name not in self.columns:
-                message = f"column {shown(name)} does not exist in {self.root.shown}"
+                message = f"column {spelled_out(name)} does not exist in {self.root.shown}"
                 raise UnknownColumn(message, suggestion(name, list(self.columns), "columns"))
         if not all(self.columns[name].readable for name in wanted) or not (wanted or self.root.readable):
             message = f"permission denied for {self.root.shown}"

@@ -89,7 +89,11 @@ def server_error(error: BaseException) -> Row | None:
     """The parts of an error that PostgreSQL raised, or None for any other."""
     if not isinstance(error, _plpy().SPIError):
         return None
-    _, detail, hint, *_ = getattr(error, "spidata", None) or (None, getattr(error, "detail", None), getattr(error, "hint", None))
+    _, detail, hint, *_ = getattr(error, "spidata", None) or (
+        None,
+        getattr(error, "detail", None),
+        getattr(error, "hint", None),
+    )
     return {
         "sqlstate": getattr(error, "sqlstate", "XX000"),
         "message": str(error),
