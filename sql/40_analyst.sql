@@ -6,6 +6,7 @@ CREATE OR REPLACE FUNCTION @api@.private_histogram(
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
 RETURNS SETOF overlook.histogram_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
 BEGIN
+    PERFORM overlook._fits(pg_column_size(ROW(release, column_name, filter)));
     RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
         jsonb_build_object('column', column_name, 'buckets', buckets, 'filter', filter, 'confidence', confidence)));
 END
@@ -18,6 +19,7 @@ CREATE OR REPLACE FUNCTION @api@.private_histogram(
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
 RETURNS SETOF overlook.histogram_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
 BEGIN
+    PERFORM overlook._fits(pg_column_size(ROW(release, column_name, low, high, filter)));
     RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
         jsonb_build_object('column', column_name, 'low', low, 'high', high, 'buckets', buckets,
                            'filter', filter, 'confidence', confidence)));
@@ -31,6 +33,7 @@ CREATE OR REPLACE FUNCTION @api@.private_histogram(
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
 RETURNS SETOF overlook.histogram_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
 BEGIN
+    PERFORM overlook._fits(pg_column_size(ROW(release, column_name, low, high, filter)));
     RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
         jsonb_build_object('column', column_name, 'low', low, 'high', high, 'buckets', buckets,
                            'filter', filter, 'confidence', confidence)));
@@ -44,6 +47,7 @@ CREATE OR REPLACE FUNCTION @api@.private_histogram(
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
 RETURNS SETOF overlook.histogram_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
 BEGIN
+    PERFORM overlook._fits(pg_column_size(ROW(release, column_name, edges, filter)), cardinality(edges));
     RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
         jsonb_build_object('column', column_name, 'edges', edges, 'filter', filter, 'confidence', confidence)));
 END
@@ -64,6 +68,8 @@ DECLARE
     counts text;
     margins text;
 BEGIN
+    PERFORM overlook._fits(pg_column_size(ROW(release, x_column, y_column, filter, x_edges, y_edges)),
+        greatest(cardinality(x_edges), cardinality(y_edges)));
     SELECT * INTO x, y, counts, margins FROM json_to_record(overlook._ask('heatmap', release,
         jsonb_build_object('x_column', x_column, 'y_column', y_column, 'x_buckets', x_buckets, 'y_buckets', y_buckets,
                            'x_edges', x_edges, 'y_edges', y_edges, 'filter', filter, 'confidence', confidence)))
@@ -81,6 +87,7 @@ CREATE OR REPLACE FUNCTION @api@.private_count(
     release text, filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
 RETURNS overlook.count_row LANGUAGE plpgsql STABLE @wrapper_settings@ AS $$
 BEGIN
+    PERFORM overlook._fits(pg_column_size(ROW(release, filter)));
     RETURN json_populate_record(NULL::overlook.count_row, overlook._ask('count', release,
         jsonb_build_object('filter', filter, 'confidence', confidence)));
 END
@@ -92,6 +99,7 @@ CREATE OR REPLACE FUNCTION @api@.private_null_count(
     release text, column_name text, filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
 RETURNS overlook.count_row LANGUAGE plpgsql STABLE @wrapper_settings@ AS $$
 BEGIN
+    PERFORM overlook._fits(pg_column_size(ROW(release, column_name, filter)));
     RETURN json_populate_record(NULL::overlook.count_row, overlook._ask('null_count', release,
         jsonb_build_object('column', column_name, 'filter', filter, 'confidence', confidence)));
 END
@@ -103,6 +111,7 @@ CREATE OR REPLACE FUNCTION @api@.private_distinct_count(
     release text, column_name text, filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
 RETURNS overlook.count_row LANGUAGE plpgsql STABLE @wrapper_settings@ AS $$
 BEGIN
+    PERFORM overlook._fits(pg_column_size(ROW(release, column_name, filter)));
     RETURN json_populate_record(NULL::overlook.count_row, overlook._ask('distinct_count', release,
         jsonb_build_object('column', column_name, 'filter', filter, 'confidence', confidence)));
 END
@@ -115,6 +124,7 @@ CREATE OR REPLACE FUNCTION @api@.private_quantiles(
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
 RETURNS SETOF overlook.quantile_row LANGUAGE plpgsql STABLE ROWS 3 @wrapper_settings@ AS $$
 BEGIN
+    PERFORM overlook._fits(pg_column_size(ROW(release, column_name, fractions, filter)), cardinality(fractions));
     RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.quantile_row, overlook._ask('quantiles', release,
         jsonb_build_object('column', column_name, 'fractions', fractions, 'filter', filter, 'confidence', confidence)));
 END
@@ -126,6 +136,7 @@ CREATE OR REPLACE FUNCTION @api@.private_mean(
     release text, column_name text, filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
 RETURNS overlook.value_row LANGUAGE plpgsql STABLE @wrapper_settings@ AS $$
 BEGIN
+    PERFORM overlook._fits(pg_column_size(ROW(release, column_name, filter)));
     RETURN json_populate_record(NULL::overlook.value_row, overlook._ask('mean', release,
         jsonb_build_object('column', column_name, 'filter', filter, 'confidence', confidence)));
 END
@@ -137,6 +148,7 @@ CREATE OR REPLACE FUNCTION @api@.private_sum(
     release text, column_name text, filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
 RETURNS overlook.value_row LANGUAGE plpgsql STABLE @wrapper_settings@ AS $$
 BEGIN
+    PERFORM overlook._fits(pg_column_size(ROW(release, column_name, filter)));
     RETURN json_populate_record(NULL::overlook.value_row, overlook._ask('sum', release,
         jsonb_build_object('column', column_name, 'filter', filter, 'confidence', confidence)));
 END

@@ -28,6 +28,7 @@ LANGUAGE sql STABLE ROWS 10000 @wrapper_settings@ SET jit = off SET enable_nestl
         SELECT x, y, z, counts::bigint[], ARRAY(SELECT unnest(columns)) AS names
         FROM json_to_record(overlook._ask('cells', release, jsonb_build_object('columns', columns)))
             AS reply(x integer, y integer, z integer, counts text)
+        WHERE overlook._fits(pg_column_size(ROW(release, columns)), cardinality(columns))
     )
     SELECT place - 1, xs.low, ys.low, zs.low, counts.count
     FROM unnest((SELECT counts FROM reply)) WITH ORDINALITY AS counts(count, place)
@@ -45,6 +46,7 @@ CREATE OR REPLACE FUNCTION overlook.cell_margins(release text, columns text[], c
 RETURNS bigint[] LANGUAGE sql STABLE @wrapper_settings@ AS $$
     SELECT (overlook._ask('cell_margins', release,
         jsonb_build_object('columns', columns, 'confidence', confidence)) #>> '{}')::bigint[]
+    WHERE overlook._fits(pg_column_size(ROW(release, columns)), cardinality(columns))
 $$;
 COMMENT ON FUNCTION overlook.cell_margins(text, text[], double precision) IS
     'Half the width of the interval of each row of overlook.cells. Entry n + 1 is that of cell n.';
@@ -54,6 +56,8 @@ CREATE OR REPLACE FUNCTION overlook.margin(
 RETURNS bigint LANGUAGE sql STABLE @wrapper_settings@ AS $$
     SELECT overlook._ask('margin', release,
         jsonb_build_object('columns', columns, 'confidence', confidence), array_send(cells))::text::bigint
+    WHERE overlook._fits(pg_column_size(ROW(release, columns)), cardinality(columns))
+      AND overlook._fits(0, cardinality(cells), 3000000)
 $$;
 COMMENT ON FUNCTION overlook.margin(text, text[], bigint[], double precision) IS
     'Half the width of the interval for the sum of any rows of overlook.cells, given by their cell numbers. NULL or no cells give 0.';
@@ -65,6 +69,8 @@ RETURNS double precision LANGUAGE sql STABLE @wrapper_settings@ AS $$
     SELECT (overlook._ask('weighted_margin', release,
         jsonb_build_object('columns', columns, 'center', center, 'confidence', confidence),
         array_send(cells), array_send(weights)) #>> '{}')::double precision
+    WHERE overlook._fits(pg_column_size(ROW(release, columns)), cardinality(columns))
+      AND overlook._fits(0, greatest(cardinality(cells), cardinality(weights)), 3000000)
 $$;
 COMMENT ON FUNCTION overlook.weighted_margin(text, text[], bigint[], double precision[], double precision, double precision) IS
     'Half the width of the interval for the sum of (weight - center) * count over rows of overlook.cells. NULL if a weight is not finite.';

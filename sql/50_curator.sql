@@ -40,6 +40,7 @@ RETURNS SETOF overlook.preview_row LANGUAGE sql VOLATILE @wrapper_settings@ AS $
         jsonb_build_object('source', source::oid, 'policy', policy::text, 'x_column', x_column, 'y_column', y_column,
                            'x_buckets', x_buckets, 'y_buckets', y_buckets, 'filter', filter,
                            'confidence', confidence, 'rescan', rescan))))
+    WHERE overlook._fits(pg_column_size(ROW(policy, filter)))
 $$;
 COMMENT ON FUNCTION overlook.preview(regclass, jsonb, text, text, integer, integer, jsonb, double precision, boolean) IS
     'True against noisy counts under a throwaway key. Spends nothing. With rescan => false it reuses this connection''s last scan of the same cells.';

@@ -31,6 +31,7 @@ ANALYST = PUBLIC | {
             "cell_margins",
             "margin",
             "weighted_margin",
+            "_fits",
             "_lower_bounds",
             "_ask",
             "_answer",
@@ -43,7 +44,7 @@ CURATOR = ANALYST | {
         f"execute {name}"
         for name in ["publish", "set_budget", "retract", "check_policy", "preview", "preview_rows"]
     ),
-    *(f"execute {name}" for name in ["_quantized_rows", "_curate", "_as_owner", "_refuse_write"]),
+    *(f"execute {name}" for name in ["_quantized_rows", "_curate", "_run", "_as_owner", "_refuse_write"]),
 }
 REACHABLE = """
     WITH ours AS (SELECT oid, nspname FROM pg_namespace WHERE nspname ~ '^overlook')
@@ -75,7 +76,8 @@ def test_the_walk_of_the_catalogs(bare_db, installed_template, permissive):
     }.items():
         assert {name for (name,) in db.admin.execute(REACHABLE, {"role": role})} == expected, role
     assert {name for (name,) in db.admin.execute(REACHABLE, {"role": "overlook_scanner"})} == PUBLIC | {
-        "execute as_scanner"
+        "execute _run",
+        "execute as_scanner",
     }
 
 

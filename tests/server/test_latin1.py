@@ -60,7 +60,11 @@ def test_labels_filters_views_and_previews(db):
     assert value(db.analyst, "SELECT count FROM overlook_views.zählung_by_größe WHERE größe = 4") == 3
     assert value(db.analyst, "SELECT count FROM overlook_views.zählung_by_laune WHERE laune = 'müde'") == 2
     assert column(db.curator, "SELECT stadt FROM overlook_quantized.zählung")[0] == "Zürich"
-    assert column(db.curator, "SELECT true_count FROM overlook.preview(%s, %s, 'stadt')", TABLE, POLICY) == [2, 1, 1]
+    assert column(db.curator, "SELECT true_count FROM overlook.preview(%s, %s, 'stadt')", TABLE, POLICY) == [
+        2,
+        1,
+        1,
+    ]
     lost = value(db.curator, "SELECT overlook.preview_rows(%s, %s)", TABLE, POLICY)["columns"]
     assert (lost["stadt"]["outside"], lost["wort"]["outside"]) == (0, 1)
 
@@ -95,7 +99,9 @@ def test_a_scan_can_be_cancelled(db):
     curator = db.connect("curator")
     curator.execute("SET statement_timeout = 500")
     with refused("57014"):
-        rows(curator, "SELECT overlook.publish('träge', 'träge', %s)", {"epsilon": 1, "columns": {"x": DIGITS}})
+        rows(
+            curator, "SELECT overlook.publish('träge', 'träge', %s)", {"epsilon": 1, "columns": {"x": DIGITS}}
+        )
 
 
 def test_a_character_that_latin1_lacks_is_refused(db):

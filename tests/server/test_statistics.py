@@ -119,3 +119,21 @@ def test_the_real_flights(flights_db):
 def test_bad_arguments(db, call, sqlstate, word):
     with refused(sqlstate, word):
         db.analyst.execute(f"SELECT * FROM private_{call}")
+
+
+@pytest.mark.parametrize("name", ["x", "huge", "listed"])
+def test_a_quantile_is_the_same_alone_and_among_others(db, name):
+    query = f"SELECT * FROM private_quantiles('few', '{name}', %s::float8[])"
+    fractions = [0.9, 0.0, 0.5, 0.5, 0.51, 1.0]
+    assert rows(db.analyst, query, fractions) == [rows(db.analyst, query, [each])[0] for each in fractions]
+
+
+def test_the_limit_on_nodes_is_for_all_quantiles_together(db):
+    query = "SELECT n * 268001 AS x, n * 134001 AS y FROM generate_series(1, 1000) AS n"
+    columns = {name: {"min": 0, "max": 2**bits - 1, "step": 1} for name, bits in [("x", 28), ("y", 27)]}
+    publish_query(db, "pair", query, columns, synopses=[{"columns": ["x", "y"]}])
+    query = "SELECT value FROM private_quantiles('pair', 'x', %s::float8[], %s)"
+    within = {"y": {">=": 1234567, "<": 98765431}}
+    assert column(db.analyst, query, [0.5], within) == [str(373 * 268001)]
+    with refused("OV006", "nodes", hint="fewer quantiles"):
+        rows(db.analyst, query, [each / 100 for each in range(100)], within)

@@ -1,6 +1,7 @@
 """Quantiles, means and sums of the rows inside a column's cells."""
 
 import math
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -10,17 +11,21 @@ import numpy as np
 from overlook_core import limits
 from overlook_core.analysis import filters
 from overlook_core.analysis.arguments import Arguments, confidence_of, within_limit
+from overlook_core.analysis.estimator import Axis
 from overlook_core.analysis.intervals import half_widths
-from overlook_core.analysis.ranges import Ranges
-from overlook_core.analysis.release import Release
+from overlook_core.analysis.ranges import Ranges, Span
+from overlook_core.analysis.release import Release, route
 from overlook_core.arrays import Floats, Ints
-from overlook_core.errors import InvalidArgument, shown
+from overlook_core.errors import InvalidArgument, LimitExceeded, shown
 from overlook_core.policy import types
+from overlook_core.policy.layout import Layout
 from overlook_core.policy.quantizers import Categories
 
 Row = dict[str, Any]
 
 _QUANTILE_PIECES = 4096
+_SLACK_PLACES = 8
+_PIECES_AT_ONCE = 2**14  # each read passes over the synopsis's cells, so small ones go together
 _SUM_PIECES = 16_384
 _FINER_PIECES = 2048  # more for each level below them
 
@@ -34,21 +39,63 @@ class _Spread:
         self._within = filters.select(release, arguments["filter"])
         self._estimates = release.route([self.column.name, *self._within])
         self._most_pieces, self._check_for_cancel = most_pieces, release.check_for_cancel
+        self._nodes, self._nodes_across = 0, self._nodes_of_other_axes(release.layout)
         everything = (0, self.column.tree.cells)
         selected = self._within.get(self.column.name, Ranges.of([everything])).clipped(*everything)
-        self.pieces, self.counts = (
-            self.count_pieces(selected) if selected.size else (selected, selected.starts)
-        )
+        self.pieces, self.counts = selected, selected.starts
+        if selected.size:
+            self._recount(self._cut(selected))
 
-    def count_pieces(self, cells: Ranges) -> tuple[Ranges, Ints]:
+    def _nodes_of_other_axes(self, layout: Layout) -> int:
+        """How many nodes are read for each one of this column's."""
+        synopsis, nodes = layout.synopses[route(layout, [self.column.name, *self._within])], 1
+        for name in set(synopsis.columns) - {self.column.name}:
+            tree = layout.columns[name].tree
+            summed = self._within.get(name, Ranges.of([(0, tree.cells + 1)]))
+            nodes *= Axis(tree, summed).node_count if summed.size else 0
+        return nodes
+
+    def reserve(self, pieces: Ranges, times: int) -> None:
+        """The limit on nodes is for the whole query, however many passes it makes over the pieces."""
+        self._nodes += Axis(self.column.tree, pieces).node_count * times
+        if self._nodes > limits.QUERY_NODES:
+            raise LimitExceeded(
+                f"the query needs more than the limit of {limits.QUERY_NODES:,} nodes",
+                "Name fewer columns or values in the filter. Or ask for fewer quantiles at a time: "
+                "each has the same answer alone.",
+            )
+
+    def _cut(self, cells: Ranges) -> Ranges:
         start, end, tree = int(cells.starts[0]), int(cells.ends[-1]), self.column.tree
         # Pieces that are whole nodes need the fewest nodes below them.
         narrower = [width for width in tree.widths if width < end - start] or [1]
         width = next((each for each in narrower if end - start <= each * self._most_pieces), narrower[-1])
-        return self._counted(cells.cut_at(np.arange(start - start % width, end, width)))
+        return cells.cut_at(np.arange(start - start % width, end, width))
 
-    def _counted(self, pieces: Ranges) -> tuple[Ranges, Ints]:
-        return pieces, self._estimates.counts({self.column.name: pieces}, self._within)
+    def _count(self, pieces: Ranges) -> Ints:
+        return self._estimates.counts({self.column.name: pieces}, self._within)
+
+    def _recount(self, pieces: Ranges) -> None:
+        self.reserve(pieces, self._nodes_across)
+        self.pieces, self.counts = pieces, self._count(pieces)
+
+    def look_inside(self, spans: Sequence[Span]) -> Iterator[tuple[Span, Ranges, Ints]]:
+        """The pieces of each of these rising spans, and their counts. If it refuses, it has read none."""
+        for _, pieces in self._batches(spans):
+            self.reserve(pieces, self._nodes_across)
+        for batch, pieces in self._batches(spans):
+            counts = self._count(pieces)
+            for span in batch:
+                own = slice(*pieces.starts.searchsorted(span))
+                yield span, pieces.part(own), counts[own]
+
+    def _batches(self, spans: Sequence[Span]) -> Iterator[tuple[list[Span], Ranges]]:
+        batch: dict[Span, Ranges] = {}
+        for span in spans:
+            batch[span] = self._cut(Ranges.of([span]))
+            if span == spans[-1] or sum(each.size for each in batch.values()) >= _PIECES_AT_ONCE:
+                yield list(batch), Ranges(*map(np.concatenate, zip(*batch.values(), strict=True)))
+                batch = {}
 
     def refine(self) -> None:
         """Splits the fullest pieces level by level: on a huge domain, the rows may all lie in a few."""
@@ -60,7 +107,7 @@ class _Spread:
                 firsts = self.pieces.starts[fullest] // width + 1
                 edges = np.add.outer(firsts, np.arange(fan_out - 1)) * width
                 inner = edges[edges < self.pieces.ends[fullest, None]]
-                self.pieces, self.counts = self._counted(self.pieces.cut_at(inner))
+                self._recount(self.pieces.cut_at(inner))
 
     def half_width(self, factors: Floats) -> float:
         """Of the error of the sum of the pieces' counts times the factors."""
@@ -82,8 +129,7 @@ def quantiles(release: Release, arguments: Arguments) -> list[Row]:
     spread = _Spread(release, arguments, _QUANTILE_PIECES)
     if not spread.pieces.size:
         return [{"fraction": float(fraction)} for fraction in fractions]
-    search = _QuantileSearch(spread)
-    return [search.row(Fraction(fraction)) for fraction in fractions]
+    return _QuantileSearch(spread).rows([Fraction(fraction) for fraction in fractions])
 
 
 class _QuantileSearch:
@@ -94,39 +140,66 @@ class _QuantileSearch:
         if isinstance(self._quantizer, Categories) and self._quantizer.type.name != "enum":
             lows = [self._quantizer.lower(cell) for cell in spread.pieces.starts.tolist()]
             self._order = np.array(sorted(range(len(lows)), key=lows.__getitem__))
+        self._pieces, self._counts = spread.pieces.part(self._order), spread.counts[self._order]
 
-    def row(self, fraction: Fraction) -> Row:
-        pieces, total = self._spread.pieces, self._total
-        rank = max(math.ceil(fraction * total), 1)  # as percentile_disc counts
-        piece, cell = self._find(rank)
-        if total <= 0:
-            piece = min(int(fraction * pieces.size), pieces.size - 1)
-            cell = int(pieces.starts[self._order[piece]])
-        # The rank's error depends a little on where the true quantile is: take the worst of several places.
-        places = {piece, piece + 1, *(pieces.size * eighth // 8 + eighth for eighth in range(8))}
+    def rows(self, fractions: Sequence[Fraction]) -> list[Row]:
+        self._spread.reserve(self._spread.pieces, len(fractions) * (_SLACK_PLACES + 2))
+        slacks = {fraction: self._slack(fraction) for fraction in fractions}
+        ranks = {self._rank(each) + side * slack for each, slack in slacks.items() for side in (-1, 0, 1)}
+        cells = self._find({rank for rank in ranks if 1 <= rank <= self._total})
+        return [self._row(fraction, slacks[fraction], cells) for fraction in fractions]
+
+    def _rank(self, fraction: Fraction) -> int:
+        return max(math.ceil(fraction * self._total), 1)  # as percentile_disc counts
+
+    def _place(self, fraction: Fraction) -> int:
+        """Of the quantile's piece, in order."""
+        if self._total <= 0:
+            return min(int(fraction * self._pieces.size), self._pieces.size - 1)
+        return _crossing(self._counts, self._rank(fraction))
+
+    def _slack(self, fraction: Fraction) -> int:
+        """The rank's error depends a little on where the true quantile is: take the worst of some places."""
+        own, size = self._place(fraction), self._pieces.size
+        places = {own, own + 1, *(size * part // _SLACK_PLACES + part for part in range(_SLACK_PLACES))}
         ranks, share = np.argsort(self._order), np.float64(fraction)
-        slack = math.ceil(
+        return math.ceil(
             max(self._spread.half_width(np.subtract(ranks < place, share)) for place in places) - 0.5
         )
-        first = self._find(rank - slack)[1] if rank - slack >= 1 <= total else pieces.starts[self._order[0]]
-        last = self._find(rank + slack)[1] if rank + slack <= total else pieces.ends[self._order[-1]] - 1
-        text, high = self._quantizer.type.text, self._quantizer.extremes(int(last), int(last))[1]
+
+    def _row(self, fraction: Fraction, slack: int, cells: dict[int, int]) -> Row:
+        rank, pieces = self._rank(fraction), self._pieces
+        cell = cells[rank] if rank in cells else int(pieces.starts[self._place(fraction)])
+        first = cells.get(rank - slack, int(pieces.starts[0]))
+        last = cells.get(rank + slack, int(pieces.ends[-1]) - 1)
+        text, (_, high) = self._quantizer.type.text, self._quantizer.extremes(last, last)
         return {
             "fraction": float(fraction),
             "value": text(self._quantizer.lower(cell)),
-            "ci_low": text(self._quantizer.lower(int(first))),
+            "ci_low": text(self._quantizer.lower(first)),
             "ci_high": None if high is None else text(high),
         }
 
-    def _find(self, rank: int) -> tuple[int, int]:
-        """The place in order of the piece, and the cell, in which the count reaches the rank."""
-        pieces, counts = self._spread.pieces.part(self._order), self._spread.counts[self._order]
-        top = place = _crossing(counts, rank)
-        while pieces.ends[place] - pieces.starts[place] > 1:
-            rank -= int(counts[:place].sum())
-            pieces, counts = self._spread.count_pieces(pieces.part(slice(place, place + 1)))
-            place = _crossing(counts, rank)
-        return top, int(pieces.starts[place])
+    def _find(self, ranks: set[int]) -> dict[int, int]:
+        """The cell in which the count reaches each rank. The searches descend together, and share reads."""
+        cells: dict[int, int] = {}
+        waiting: dict[Span, dict[int, int]] = {}  # each rank, and what is left of it at the span's start
+
+        def descend(pieces: Ranges, counts: Ints, searches: dict[int, int]) -> None:
+            for rank, rest in searches.items():
+                place = _crossing(counts, rest)
+                start, end = int(pieces.starts[place]), int(pieces.ends[place])
+                if end - start == 1:
+                    cells[rank] = start
+                else:
+                    waiting.setdefault((start, end), {})[rank] = rest - int(counts[:place].sum())
+
+        descend(self._pieces, self._counts, {rank: rank for rank in ranks})
+        while waiting:
+            level, waiting = waiting, {}
+            for span, pieces, counts in self._spread.look_inside(sorted(level)):
+                descend(pieces, counts, level[span])
+        return cells
 
 
 def _crossing(counts: Ints, rank: int) -> int:
