@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from overlook_pg.audit.carriers import Catalog
 from overlook_pg.audit.findings import Finding, listed
-from overlook_pg.audit.powers import dangerous_powers
+from overlook_pg.audit.powers import dangerous_powers, lesser_powers
 from overlook_pg.audit.private import PrivateSchema
 from overlook_pg.audit.roles import ANALYST, CURATOR, Audience, Roles
 from overlook_pg.audit.sources import Sources
@@ -25,6 +25,7 @@ def audit(connection: Connection) -> list[Finding]:
         everyone = Audience(roles, [*roles.ordinary_logins(), ANALYST, CURATOR])
         findings = [
             *dangerous_powers(connection, analysts),
+            *lesser_powers(analysts),
             *sources.readers(analysts.connected()),
             *private.readers(everyone),
             *private.breaches(roles),
@@ -44,6 +45,7 @@ def exposures_of_current_login(connection: Connection) -> list[str]:
         me, catalog = Audience(Roles(connection), [login]), Catalog(connection)
         findings = [
             *dangerous_powers(connection, me),
+            *lesser_powers(me),
             *Sources(connection, catalog).readers(me),
             *PrivateSchema(connection, catalog).readers(me),
         ]

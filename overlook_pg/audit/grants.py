@@ -6,7 +6,16 @@ from typing import NamedTuple
 from overlook_pg.audit.roles import Audience
 from overlook_pg.database import Connection
 
-_GRANTS = """
+
+def grantee_and_grantor(owner: str) -> str:
+    """Two columns of SQL over aclexplode. The grantor is NULL where it is the object's owner."""
+    return (
+        "CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END, "
+        f"nullif(grantor, {owner})::regrole::text"
+    )
+
+
+_GRANTS = f"""
     WITH granted AS (
         SELECT pg_class.oid, relowner, acl.*
         FROM pg_class, LATERAL (
@@ -14,8 +23,8 @@ _GRANTS = """
         ) AS lists(list), aclexplode(list) AS acl
         WHERE pg_class.oid = ANY (%s::oid[]) AND grantee <> relowner
     )
-    SELECT oid, oid::regclass::text, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END,
-           nullif(grantor, relowner)::regrole::text, array_agg(DISTINCT privilege_type), bool_or(is_grantable)
+    SELECT oid, oid::regclass::text, {grantee_and_grantor("relowner")},
+           array_agg(DISTINCT privilege_type), bool_or(is_grantable)
     FROM granted GROUP BY oid, relowner, grantee, grantor ORDER BY 2, 3, 4
 """
 
@@ -31,9 +40,7 @@ class Grant(NamedTuple):
     def fix(self, audience: Audience) -> str:
         cascade = " CASCADE" if self.can_pass_on else ""
         revoke = f"REVOKE {', '.join(self.privileges)} ON {self.relation} FROM {self.grantee}{cascade};"
-        if self.grantor:  # a superuser's REVOKE removes only what the owner granted
-            revoke = f"SET ROLE {self.grantor}; {revoke} RESET ROLE;"
-        return audience.fix(self.grantee, revoke)
+        return audience.fix(self.grantee, _as_grantor(revoke, self.grantor))
 
 
 def grants_on(connection: Connection, relations: Iterable[int], audience: Audience) -> list[Grant]:
@@ -41,8 +48,13 @@ def grants_on(connection: Connection, relations: Iterable[int], audience: Audien
     return [grant for grant in grants if audience.reaching(grant.grantee)]
 
 
-def withdrawal(privilege: str, target: str, role: str, is_owner: bool) -> str:
+def withdrawal(privilege: str, target: str, role: str, grantor: str | None, is_owner: bool = False) -> str:
     """An owner could grant the right back, so it loses the object. `target` is as GRANT names it."""
     if is_owner:
         return f"ALTER {target.removeprefix('FOREIGN ')} OWNER TO CURRENT_USER;"
-    return f"REVOKE {privilege} ON {target} FROM {role} CASCADE;"
+    return _as_grantor(f"REVOKE {privilege} ON {target} FROM {role} CASCADE;", grantor)
+
+
+def _as_grantor(revoke: str, grantor: str | None) -> str:
+    """A superuser's REVOKE removes only what the owner granted."""
+    return f"SET ROLE {grantor}; {revoke} RESET ROLE;" if grantor else revoke

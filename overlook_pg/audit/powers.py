@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from overlook_pg.audit.findings import Finding
+from overlook_pg.audit.grants import grantee_and_grantor, withdrawal
 from overlook_pg.audit.roles import Audience
 from overlook_pg.database import Connection
 
@@ -17,10 +18,15 @@ _MEMBERSHIPS = {
     "pg_write_server_files": "can overwrite the server's files, and so become a superuser",
     "pg_execute_server_program": "can run programs as the server, and so read the sources and keys",
 }
+_LESSER_MEMBERSHIPS = {
+    "pg_maintain": (True, "can fill any materialized view, lock any table and count any source's rows"),
+    "pg_write_all_data": (False, "can write to every source, which can tell whether a row exists"),
+    "pg_read_all_stats": (False, "can read other sessions' statements, with the values in them"),
+}
 _CREATEROLE_TAMED_IN = 160000  # from here on it reaches only the roles that it created
 
-_FILE_FUNCTIONS = """
-    SELECT oid::regprocedure::text, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+_FILE_FUNCTIONS = f"""
+    SELECT oid::regprocedure::text, {grantee_and_grantor("proowner")}
     FROM pg_proc, aclexplode(proacl)
     WHERE pronamespace = 'pg_catalog'::regnamespace AND grantee <> proowner
       AND proname IN ('pg_read_file', 'pg_read_binary_file', 'pg_file_write', 'lo_import', 'lo_export')
@@ -53,10 +59,10 @@ def dangerous_powers(connection: Connection, audience: Audience) -> Iterator[Fin
         problem = f"{audience.who(writers)} can replace keys and installed code, with BYPASSRLS"
         yield Finding(True, "role", problem, audience.cut_off(writers))
 
-    for function, grantee in connection.execute(_FILE_FUNCTIONS):
+    for function, grantee, grantor in connection.execute(_FILE_FUNCTIONS):
         if audience.reaching(grantee):
             problem = f"{audience.who(grantee)} can reach the server's files with {function}"
-            revoke = f"REVOKE EXECUTE ON FUNCTION {function} FROM {grantee} CASCADE;"
+            revoke = withdrawal("EXECUTE", f"FUNCTION {function}", grantee, grantor)
             yield Finding(True, "function", problem, audience.fix(grantee, revoke))
 
     for language, grantee in connection.execute(_TRUSTED_LANGUAGES):
@@ -64,3 +70,10 @@ def dangerous_powers(connection: Connection, audience: Audience) -> Iterator[Fin
             problem = f"{audience.who(grantee)} can run any code in the server: {language} is marked trusted"
             fix = f"UPDATE pg_catalog.pg_language SET lanpltrusted = false WHERE lanname = {language};"
             yield Finding(True, "function", problem, fix)
+
+
+def lesser_powers(audience: Audience) -> Iterator[Finding]:
+    """They reach every table, but do not simply read it."""
+    for role, (is_exposure, power) in _LESSER_MEMBERSHIPS.items():
+        if audience.reaching(role):
+            yield Finding(is_exposure, "role", f"{audience.who(role)} {power}", audience.cut_off(role))

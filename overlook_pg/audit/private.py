@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from overlook_pg.audit.carriers import Catalog, Relation
 from overlook_pg.audit.findings import Finding, listed
-from overlook_pg.audit.grants import grants_on, withdrawal
+from overlook_pg.audit.grants import grantee_and_grantor, grants_on, withdrawal
 from overlook_pg.audit.readers import ownership, ways_to_read
 from overlook_pg.audit.roles import INTERNAL, Audience, Roles
 from overlook_pg.audit.sources import publications_of
 from overlook_pg.database import Connection
+from overlook_pg.install import replication
 
 _SECRETS = ("keys", "counts", "fingerprints")
 
@@ -20,9 +21,16 @@ _POLICIES = """
     WHERE polrelid = ANY (%s::oid[]) AND polpermissive AND polroles <> ARRAY['overlook_owner'::regrole::oid]
     ORDER BY 2, 1
 """
-_SCHEMAS = """
-    SELECT nspname::text, grantee = nspowner,
-           CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+_LISTINGS = """
+    SELECT listing FROM pg_publication JOIN (
+        SELECT pnpubid, 'TABLES IN SCHEMA overlook_private', pnnspid FROM pg_publication_namespace
+        UNION ALL SELECT prpubid, 'TABLE ' || prrelid::regclass, relnamespace
+        FROM pg_publication_rel JOIN pg_class ON pg_class.oid = prrelid
+    ) AS listings(oid, listing, schema) USING (oid)
+    WHERE quote_ident(pubname) = %s AND schema = 'overlook_private'::regnamespace ORDER BY 1
+"""
+_SCHEMAS = f"""
+    SELECT nspname::text, grantee = nspowner, {grantee_and_grantor("nspowner")}
     FROM pg_namespace, aclexplode(coalesce(nspacl, acldefault('n', nspowner)))
     WHERE nspname IN ('overlook', 'overlook_private') AND privilege_type = 'CREATE' ORDER BY 1, 3
 """
@@ -57,12 +65,12 @@ class PrivateSchema:
             views |= self._catalog.above([table.oid], table.name)
         yield from ways_to_read(self._connection, self._catalog, views, audience, "keys")
 
-        for schema, is_owner, role in self._connection.execute(_SCHEMAS):
+        for schema, is_owner, role, grantor in self._connection.execute(_SCHEMAS):
             if audience.reaching(role) and role not in INTERNAL:
                 problem = (
                     f"{audience.who(role)} can add objects to the schema {schema}, which our code trusts"
                 )
-                direct = withdrawal("CREATE", f"SCHEMA {schema}", role, is_owner)
+                direct = withdrawal("CREATE", f"SCHEMA {schema}", role, grantor, is_owner)
                 yield Finding(True, "keys", problem, audience.fix(role, direct))
 
     def breaches(self, roles: Roles) -> Iterator[Finding]:
@@ -82,10 +90,19 @@ class PrivateSchema:
             problem = f"the row-level security policy {policy} opens {table} to other roles"
             yield Finding(True, "keys", problem, f"DROP POLICY {policy} ON {table};")
 
-        for publication, tables in publications_of(self._connection, [each.name for each in self._secrets]):
+        yield from self._replication()
+
+    def _replication(self) -> Iterator[Finding]:
+        of_all_tables = replication.publications_of_all_tables(self._connection)
+        for name, narrowing in of_all_tables.items():
             yield Finding(
-                True,
-                "publication",
-                f"the publication {publication} sends {listed(tables)} to its subscribers",
-                f"Drop {publication}, and create it again for a list of tables outside overlook_private",
+                True, "publication", f"the publication {name} {replication.PUBLICATION_HARM}", narrowing
             )
+        for name, tables in publications_of(self._connection, [each.name for each in self._secrets]):
+            if name not in of_all_tables:
+                listings = self._connection.execute(_LISTINGS, [name])
+                fix = " ".join(f"ALTER PUBLICATION {name} DROP {listing};" for (listing,) in listings)
+                problem = f"the publication {name} sends {listed(tables)} to its subscribers"
+                yield Finding(True, "publication", problem, fix)
+        for slot in replication.unfiltered_slots(self._connection):
+            yield Finding(False, "publication", slot, replication.SLOT_ADVICE)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from overlook_pg.audit.carriers import Catalog, Relation
 from overlook_pg.audit.findings import Finding
-from overlook_pg.audit.grants import Grant, grants_on, withdrawal
+from overlook_pg.audit.grants import Grant, grantee_and_grantor, grants_on, withdrawal
 from overlook_pg.audit.roles import INTERNAL, Audience
 from overlook_pg.database import Connection
 
@@ -18,9 +18,9 @@ _ADMITTED = """
         WHERE polrelid = pg_class.oid AND polpermissive AND polcmd IN ('r', '*'))
     FROM pg_class WHERE oid = %s
 """
-_DEFINER_FUNCTIONS = """
+_DEFINER_FUNCTIONS = f"""
     SELECT oid::regprocedure::text, proowner::regrole::text, prosrc,
-           ARRAY(SELECT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+           ARRAY(SELECT ARRAY[{grantee_and_grantor("proowner")}]
                  FROM aclexplode(coalesce(proacl, acldefault('f', proowner))) ORDER BY 1),
            ARRAY(SELECT relation FROM unnest(%s::oid[]) AS relation
                  WHERE has_any_column_privilege(proowner, relation, 'SELECT')),
@@ -31,9 +31,8 @@ _DEFINER_FUNCTIONS = """
       AND pronamespace::regnamespace::text NOT IN ('overlook', 'overlook_private')
     ORDER BY 1
 """
-_FOREIGN_SERVERS = """
-    SELECT DISTINCT quote_ident(srvname), grantee = srvowner,
-           CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+_FOREIGN_SERVERS = f"""
+    SELECT DISTINCT quote_ident(srvname), grantee = srvowner, {grantee_and_grantor("srvowner")}
     FROM pg_foreign_table JOIN pg_foreign_server ON pg_foreign_server.oid = ftserver,
          aclexplode(coalesce(srvacl, acldefault('S', srvowner)))
     WHERE ftrelid = ANY (%s::oid[]) ORDER BY 1, 2, 3
@@ -62,6 +61,9 @@ def ownership(relation: Relation, what: str, audience: Audience, kind: str) -> I
 def _granted(connection: Connection, grant: Grant, what: str, audience: Audience, kind: str) -> Finding:
     revealing = [privilege for privilege in _REVEALING if privilege in grant.privileges]
     who, target = audience.who(grant.grantee), f"{grant.relation}, {what}"
+    if grant.privileges == ["MAINTAIN"]:
+        problem = f"{who} has MAINTAIN on {target}, and so can lock it and count its rows"
+        return Finding(False, kind, problem, grant.fix(audience))
     if not revealing:
         problem = f"{who} can write to {target}; a write can tell how many rows it has, or whether one exists"
         return Finding(False, kind, problem, grant.fix(audience))
@@ -82,19 +84,21 @@ def _is_shut_out(connection: Connection, grant: Grant, audience: Audience) -> bo
 def _definer_functions(
     connection: Connection, catalog: Catalog, carriers: dict[int, str], audience: Audience
 ) -> Iterator[Finding]:
-    for function, owner, body, grantees, readable, used in connection.execute(
+    for function, owner, body, grants, readable, used in connection.execute(
         _DEFINER_FUNCTIONS, [list(carriers)]
     ):
         if not readable or (audience.reaching(owner) and owner not in INTERNAL):
             continue  # it lends no right that its caller lacks
         read = [oid for oid in readable if oid in used or _is_read_in(body, catalog.relations[oid])]
         relation = catalog.relations[(read or readable)[0]]
-        for grantee in filter(audience.reaching, grantees):
+        for grantee, grantor in grants:
+            if not audience.reaching(grantee):
+                continue
             problem = (
                 f"{audience.who(grantee)} can call {function}, which runs as {owner} and "
                 f"{'reads' if read else 'could read'} {relation.name}, {carriers[relation.oid]}"
             )
-            revoke = f"REVOKE EXECUTE ON ROUTINE {function} FROM {grantee} CASCADE;"
+            revoke = withdrawal("EXECUTE", f"ROUTINE {function}", grantee, grantor)
             yield Finding(bool(read), "function", problem, audience.fix(grantee, revoke))
 
 
@@ -108,10 +112,10 @@ def _is_read_in(body: str, relation: Relation) -> bool:
 def _foreign_servers(
     connection: Connection, carriers: dict[int, str], audience: Audience
 ) -> Iterator[Finding]:
-    for server, is_owner, grantee in connection.execute(_FOREIGN_SERVERS, [list(carriers)]):
+    for server, is_owner, grantee, grantor in connection.execute(_FOREIGN_SERVERS, [list(carriers)]):
         if audience.reaching(grantee):
             problem = (
                 f"{audience.who(grantee)} can make foreign tables on {server}, which holds a source's rows"
             )
-            direct = withdrawal("USAGE", f"FOREIGN SERVER {server}", grantee, is_owner)
+            direct = withdrawal("USAGE", f"FOREIGN SERVER {server}", grantee, grantor, is_owner)
             yield Finding(True, "source", problem, audience.fix(grantee, direct))

@@ -1,7 +1,7 @@
 """Who can act as whom. Every role is named as SQL quotes it."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import NamedTuple
 
 from overlook_pg.audit.findings import listed
@@ -20,11 +20,32 @@ _ROLES = """
            ], NULL)
     FROM pg_roles ORDER BY rolname
 """
+# From PostgreSQL 16, a membership has the options INHERIT and SET, and exists once for each grantor.
 _MEMBERSHIPS = """
-    SELECT member::regrole::text, roleid::regrole::text FROM pg_auth_members
+    SELECT member::regrole::text, roleid::regrole::text,
+           CASE WHEN options ? 'set_option' THEN grantor::regrole::text END,
+           NOT options @> '{"inherit_option": false, "set_option": false}', admin_option
+    FROM pg_auth_members, to_jsonb(pg_auth_members) AS options
     UNION
-    SELECT datdba::regrole::text, 'pg_database_owner' FROM pg_database WHERE datname = current_database()
+    SELECT datdba::regrole::text, 'pg_database_owner', NULL, true, false
+    FROM pg_database WHERE datname = current_database()
+    ORDER BY 1, 2, 3
 """
+
+
+class Membership(NamedTuple):
+    member: str
+    role: str
+    grantor: str | None  # None before PostgreSQL 16
+    is_in_effect: bool  # by INHERIT or by SET
+    can_grant: bool  # to the member itself, too
+
+    def revocation(self) -> str:
+        """Without GRANTED BY, a superuser's REVOKE removes only what a superuser granted."""
+        revoke = f"REVOKE {self.role} FROM {self.member}"
+        if self.grantor:
+            revoke += f" GRANTED BY {self.grantor}{' CASCADE' if self.can_grant else ''}"
+        return f"{revoke};"
 
 
 class Role(NamedTuple):
@@ -39,21 +60,29 @@ class Roles:
         self._logins = dict.fromkeys(
             name for name, role in self.by_name.items() if role.can_log_in and name not in INTERNAL
         )
-        self._granted: defaultdict[str, set[str]] = defaultdict(set)
-        for member, role in connection.execute(_MEMBERSHIPS):
-            self._granted[member].add(role)
+        self._memberships: defaultdict[str, list[Membership]] = defaultdict(list)
+        for membership in map(Membership._make, connection.execute(_MEMBERSHIPS)):
+            if membership.is_in_effect or membership.can_grant:
+                self._memberships[membership.member].append(membership)
 
-    def reach(self, name: str, not_through: Container[str] = ()) -> set[str]:
-        """Every role whose rights `name` can use, by inheritance or by SET ROLE, itself included."""
+    def reach(self, name: str, follows: Callable[[Membership], bool] = lambda _: True) -> set[str]:
+        """Every role whose rights `name` can come by, itself included.
+
+        Any mix of INHERIT, SET and ADMIN counts: who inherits from a role can rewrite what it owns.
+        """
         reached, waiting = {PUBLIC}, [name]
         while waiting:
             if (role := waiting.pop()) not in reached:
                 reached.add(role)
-                waiting += [each for each in self._granted[role] if each not in not_through]
+                waiting += [each.role for each in self._memberships[role] if follows(each)]
         return reached
 
-    def members_of(self, role: str) -> list[str]:
-        return sorted(member for member, granted in self._granted.items() if role in granted)
+    def memberships_of(self, role: str) -> list[Membership]:
+        return [each for held in self._memberships.values() for each in held if each.role == role]
+
+    def _has_title(self, name: str, title: str, not_through: Container[str]) -> bool:
+        """The right to give a title to others is not the title."""
+        return title in self.reach(name, lambda each: each.is_in_effect and each.role not in not_through)
 
     def having(self, attribute: str) -> list[str]:
         return [name for name, role in self.by_name.items() if attribute in role.attributes]
@@ -64,11 +93,11 @@ class Roles:
 
     def made_analysts(self) -> list[str]:
         """The logins that were given overlook_analyst itself, and not just as a part of overlook_curator."""
-        return [name for name in self._logins if ANALYST in self.reach(name, not_through=[CURATOR])]
+        return [name for name in self._logins if self._has_title(name, ANALYST, not_through=[CURATOR])]
 
     def is_made_curator(self, name: str) -> bool:
         """Membership of a curator's login does not count: that is a way to borrow its rights."""
-        return CURATOR in self.reach(name, not_through=self._logins)
+        return self._has_title(name, CURATOR, not_through=self._logins)
 
     def analysts(self) -> list[str]:
         """Analysts who are trusted with nothing more. The role itself stands for those still to come."""
@@ -106,8 +135,9 @@ class Audience:
 
     def cut_off(self, role: str) -> str:
         """SQL that takes `role` away from everyone in the audience."""
-        members = [member for member in self.roles.members_of(role) if self.reaching(member)]
-        return f"REVOKE {role} FROM {', '.join(members)};"
+        return " ".join(
+            each.revocation() for each in self.roles.memberships_of(role) if self.reaching(each.member)
+        )
 
     def fix(self, role: str, direct: str) -> str:
         """A role that serves others too keeps its rights, and the audience leaves it. Otherwise `direct`."""

@@ -42,6 +42,15 @@ def run(db, statements):
     db.admin.execute(re.sub(r"\bANA\b", '"Ana Lyst"', statements))
 
 
+def major(db):
+    return db.admin.info.server_version // 10_000
+
+
+def needs(db, version):
+    if major(db) < version:
+        pytest.skip(f"PostgreSQL has this from {version}: make test-on POSTGRES=18")
+
+
 def findings(db, severity="exposure", role="admin"):
     outcome = attempt("audit", "--format", "json", "-d", db.dsn(role))
     assert outcome.out, outcome.err
@@ -163,6 +172,37 @@ LEAKS = {
         "k",
         "a view of overlook_private.keys",
     ),
+    "role from another grantor": (
+        "GRANT SELECT ON visits TO staff; GRANT staff TO team WITH ADMIN OPTION;"
+        "SET ROLE team; GRANT staff TO ANA; RESET ROLE",
+        "visits",
+        "(through staff) can read",
+    ),
+    "role from two grantors": (
+        "GRANT pg_read_all_data TO ANA; GRANT pg_read_all_data TO team WITH ADMIN OPTION;"
+        "SET ROLE team; GRANT pg_read_all_data TO ANA; RESET ROLE",
+        "visits",
+        "through pg_read_all_data",
+    ),
+    "role that she passed on": (
+        "GRANT pg_read_all_data TO ANA WITH ADMIN OPTION; SET ROLE ANA; GRANT pg_read_all_data TO team;"
+        "RESET ROLE",
+        "visits",
+        "through pg_read_all_data",
+    ),
+    "function from another grantor": (
+        "CREATE FUNCTION f() RETURNS text SECURITY DEFINER RETURN (SELECT min(name) FROM young);"
+        "REVOKE ALL ON FUNCTION f FROM PUBLIC; GRANT ALL ON FUNCTION f TO team WITH GRANT OPTION;"
+        "SET ROLE team; GRANT ALL ON FUNCTION f TO ANA; RESET ROLE",
+        "f()",
+        "reads public.young",
+    ),
+    "file function from another grantor": (
+        "GRANT ALL ON FUNCTION pg_read_file(text) TO team WITH GRANT OPTION;"
+        "SET ROLE team; GRANT ALL ON FUNCTION pg_read_file(text) TO ANA; RESET ROLE",
+        "pg_read_file('PG_VERSION')",
+        "pg_read_file(text)",
+    ),
     "internal role": ("GRANT overlook_owner TO ANA", "overlook_private.keys", "every key and true count"),
 }
 
@@ -184,7 +224,6 @@ POWERS = {
     ),
     "superuser by set role": ("ALTER ROLE team SUPERUSER; GRANT team TO ANA", "as a superuser"),
     "replication": ("ALTER ROLE ANA REPLICATION", "REPLICATION"),
-    "createrole": ("ALTER ROLE ANA CREATEROLE", "CREATEROLE"),
     "read files": ("GRANT pg_read_server_files TO ANA", "pg_read_server_files"),
     "write files": ("GRANT pg_write_server_files TO ANA", "pg_write_server_files"),
     "programs": ("GRANT pg_execute_server_program TO team; GRANT team TO ANA", "pg_execute_server_program"),
@@ -197,6 +236,11 @@ POWERS = {
     "grant on code": ("GRANT UPDATE (source) ON overlook_private.code TO PUBLIC", "overlook_private.code"),
     "schema's owner": ("ALTER SCHEMA overlook OWNER TO ANA", "add objects to the schema overlook"),
     "schema": ("GRANT CREATE ON SCHEMA overlook TO ANA", "add objects to the schema overlook"),
+    "schema from another grantor": (
+        "GRANT CREATE ON SCHEMA overlook TO team WITH GRANT OPTION;"
+        "SET ROLE team; GRANT CREATE ON SCHEMA overlook TO ANA; RESET ROLE",
+        "add objects to the schema overlook",
+    ),
 }
 
 
@@ -228,7 +272,65 @@ def test_an_analyst_who_is_a_superuser_is_an_exposure(db):
 
 def test_a_fix_takes_nothing_from_the_curator(db):
     run(db, "GRANT curator TO ANA")
-    assert {each["fix"] for each in findings(db)} == {'REVOKE curator FROM "Ana Lyst";'}
+    grantor = " GRANTED BY postgres" if major(db) >= 16 else ""
+    assert {each["fix"] for each in findings(db)} == {f'REVOKE curator FROM "Ana Lyst"{grantor};'}
+
+
+def test_createrole_is_an_exposure_where_it_can_join_any_role(db):
+    run(db, "ALTER ROLE ANA CREATEROLE")
+    if major(db) < 16:
+        assert_found_and_fixed(db, "CREATEROLE")
+    assert findings(db) == []
+    assert not can_run(db.ana, "GRANT overlook_owner TO CURRENT_USER")
+
+
+@pytest.mark.parametrize(
+    ("options", "way_in"),
+    [
+        ("INHERIT FALSE, SET FALSE", None),
+        ("INHERIT TRUE, SET FALSE", "SELECT"),
+        ("INHERIT FALSE, SET TRUE", "SET ROLE staff"),
+        ("INHERIT FALSE, SET FALSE, ADMIN TRUE", "GRANT staff TO CURRENT_USER WITH INHERIT TRUE"),
+    ],
+)
+def test_a_membership_counts_only_if_its_options_give_a_way_in(db, options, way_in):
+    needs(db, 16)
+    run(db, f"GRANT SELECT ON visits TO staff; GRANT staff TO ANA WITH {options}")
+    if way_in:
+        assert "(through staff) can read" in problems(db)
+        db.ana.execute(way_in)
+        assert can_run(db.ana, "SELECT FROM visits")
+        assert_found_and_fixed(db, "(through staff) can read")
+    assert findings(db) == exposures_of_current_login(db.ana) == []
+    assert not can_run(db.ana, "SET ROLE staff")
+    assert not can_run(db.ana, "SELECT FROM visits")
+
+
+def test_the_right_to_give_a_title_is_not_the_title(db):
+    needs(db, 16)
+    manager = db.create_login("manager", "pg_read_all_data")
+    run(db, "ALTER ROLE manager CREATEROLE")
+    with pytest.raises(psycopg.errors.InsufficientPrivilege):
+        manager.execute("GRANT overlook_analyst TO team")
+    run(db, "GRANT overlook_analyst TO manager WITH ADMIN OPTION, INHERIT FALSE, SET FALSE")
+    manager.execute("GRANT overlook_analyst TO team; REVOKE overlook_analyst FROM team")
+    assert findings(db) == []
+    run(db, "GRANT overlook_curator TO ANA WITH INHERIT FALSE, SET FALSE; GRANT SELECT ON visits TO ANA")
+    assert_found_and_fixed(db, "can read public.visits")
+
+
+def test_pg_maintain_can_fill_a_view_that_was_harmless_while_empty(db):
+    needs(db, 17)
+    run(db, "CREATE MATERIALIZED VIEW m AS TABLE overlook_quantized.visits WITH NO DATA")
+    run(db, "GRANT SELECT ON m TO ANA; GRANT MAINTAIN ON visits TO ANA")
+    assert findings(db) == []
+    assert "has MAINTAIN on public.visits" in problems(db, "note")
+    run(db, "GRANT pg_maintain TO ANA")
+    assert "pg_maintain" in "".join(exposures_of_current_login(db.ana))
+    assert "pg_maintain" in problems(db)
+    db.ana.execute("REFRESH MATERIALIZED VIEW m")
+    assert can_run(db.ana, "SELECT FROM m")
+    assert_found_and_fixed(db, "pg_maintain")
 
 
 def test_an_internal_role_must_not_log_in(db):
@@ -274,6 +376,8 @@ def test_the_views_that_pass_really_show_no_row(db):
             'this database ("Ana Lyst", analyst, outsider) can see the number of rows of public.visits',
         ),
         ("GRANT overlook_curator TO ANA", "both an analyst and a curator"),
+        ("GRANT pg_write_all_data TO ANA", "can write to every source"),
+        ("GRANT pg_monitor TO ANA", "other sessions' statements"),
         ("GRANT DELETE ON visits TO ANA", "can write to public.visits"),
         (
             "ALTER TABLE visits ENABLE ROW LEVEL SECURITY; GRANT SELECT ON visits TO ANA",
@@ -316,7 +420,9 @@ def test_foreign_tables_and_their_servers_carry_rows(db):
         CREATE FOREIGN TABLE twin (age int) SERVER shard OPTIONS (table_name 'far');
         CREATE FOREIGN TABLE unrelated (age int) SERVER shard;
         CREATE FOREIGN TABLE loop (age int) SERVER back OPTIONS (table_name 'young');
-        GRANT SELECT ON twin, unrelated, loop TO ANA; GRANT USAGE ON FOREIGN SERVER shard TO ANA""",
+        GRANT SELECT ON twin, unrelated, loop TO ANA; GRANT USAGE ON FOREIGN SERVER shard TO ANA;
+        GRANT USAGE ON FOREIGN SERVER shard TO team WITH GRANT OPTION;
+        SET ROLE team; GRANT USAGE ON FOREIGN SERVER shard TO ANA; RESET ROLE""",
     )
     found = problems(db)
     assert "public.twin, a foreign table" in found
@@ -326,10 +432,14 @@ def test_foreign_tables_and_their_servers_carry_rows(db):
     assert_found_and_fixed(db, "can make foreign tables on shard")
 
 
-@pytest.mark.parametrize("scope", ["ALL TABLES", "TABLES IN SCHEMA overlook_private"])
+@pytest.mark.parametrize(
+    "scope",
+    ["ALL TABLES", "TABLES IN SCHEMA public, overlook_private", "TABLE others, overlook_private.keys"],
+)
 def test_a_publication_of_the_keys_is_an_exposure(db, scope):
     run(db, f"CREATE PUBLICATION feed FOR {scope}")
-    assert "overlook_private.keys to its subscribers" in problems(db)
+    assert_found_and_fixed(db, "overlook_private.keys to its subscribers")
+    assert db.admin.execute("SELECT FROM pg_publication_tables WHERE tablename = 'others'").rowcount == 1
 
 
 def test_changed_code_is_found_and_installing_again_fixes_it(db):
