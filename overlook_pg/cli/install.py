@@ -48,6 +48,8 @@ def install(
         with progress("Installing"):
             installed = installer.install(connection, schema=schema)
         say(_installed_line(connection.info.dbname, installed))
+        for caution in installer.cautions(connection):
+            warn(caution)
     note("Give people their roles: GRANT overlook_curator TO ...; GRANT overlook_analyst TO ...;")
 
 

@@ -9,6 +9,7 @@ from psycopg import sql
 from overlook_pg.database import Connection, Installation, find_installation, require_installation
 from overlook_pg.errors import InvalidArgument, OverlookError, translated
 from overlook_pg.install import grants, package
+from overlook_pg.install.neighbours import refuse_publications_of_all_tables
 from overlook_pg.install.requirements import require_server_parts, require_superuser
 
 _INSTALL_LOCK = 0x6F7665726C6F6F6B  # "overlook"
@@ -49,8 +50,11 @@ def create_roles(connection: Connection) -> None:
 def install(connection: Connection, schema: str | None = None) -> Installation:
     """Installs, upgrades or repairs. `schema` is where the private_* functions go: at first, public."""
     with _as_superuser(connection, "installing"):
-        require_server_parts(connection)
         earlier = find_installation(connection)
+        if earlier is None:
+            _refuse_taken_schemas(connection)
+            refuse_publications_of_all_tables(connection)
+        require_server_parts(connection)
         migrations = package.migrations()
         _refuse_downgrade(earlier, len(migrations))
         wanted = Installation(package.VERSION, len(migrations), _api_schema(earlier, schema))
@@ -73,6 +77,26 @@ def install(connection: Connection, schema: str | None = None) -> Installation:
         connection.execute(package.privileges(wanted.api_schema))
         connection.execute(package.read_sql("95_event_triggers.sql"))
     return wanted
+
+
+def _has_our_tables(connection: Connection) -> bool:
+    return bool(
+        connection.execute("SELECT WHERE to_regclass('overlook_private.ledger') IS NOT NULL").rowcount
+    )
+
+
+def _refuse_taken_schemas(connection: Connection) -> None:
+    if _has_our_tables(connection):
+        raise OverlookError(
+            "this database has overlook-pg's tables without their rows",
+            "Restore a whole dump, made by a superuser. To start afresh, run `overlook uninstall` first.",
+            "That is what a dump made with --schema-only or --enable-row-security restores.",
+        )
+    taken = "SELECT nspname FROM pg_namespace WHERE nspname = ANY (%s) ORDER BY 1"
+    if row := connection.execute(taken, [package.SCHEMAS]).fetchone():
+        raise OverlookError(
+            f'the schema "{row[0]}" already exists', "Rename it, or install in another database."
+        )
 
 
 def _refuse_downgrade(earlier: Installation | None, format: int) -> None:
@@ -116,7 +140,8 @@ def _refuse_namesakes(connection: Connection, schema: str, earlier: Installation
 def uninstall(connection: Connection, force: bool = False) -> None:
     """Removes everything from this database, the ledger included. Roles belong to the cluster, and stay."""
     with _as_superuser(connection, "uninstalling"):
-        require_installation(connection)
+        if not _has_our_tables(connection):
+            require_installation(connection)
         connection.execute("LOCK TABLE overlook_private.sources")
         releases = [
             name for (name,) in connection.execute("SELECT name FROM overlook_private.releases ORDER BY 1")
