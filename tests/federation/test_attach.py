@@ -1,5 +1,6 @@
 """`overlook attach`: a server of one's own publishes a table of a server that has nothing installed."""
 
+import subprocess
 from contextlib import ExitStack
 
 import pytest
@@ -342,3 +343,20 @@ def test_the_password_is_in_no_log_and_no_view(db, clusters, attach, monkeypatch
     logs = "".join(cluster.log.read_text(errors="replace") for cluster in clusters)
     assert "CREATE FOREIGN TABLE" in logs
     assert SECRET not in logs
+
+
+def test_a_curators_commands_work_on_it(db, tmp_path):
+    policy, here = tmp_path / "policy.json", ["-d", db.dsn("curator")]
+    succeeds("policy", "init", "orders", "--from-data", "-o", policy, *here)
+    assert f"{ROWS - 2}" in succeeds("preview", "orders", "--policy", policy, "--column", "mood", *here).out
+
+
+def test_a_restored_dump_reads_the_far_table(db, clusters):
+    dump = subprocess.run([clusters[0].program("pg_dump"), "-Fc", db.dsn()], capture_output=True, check=True)
+    with db.server.create_database("restored") as restored:
+        # pg_restore sends the password in a statement, and another test searches this log for it.
+        quiet = make_conninfo(
+            restored.dsn(), options="-c log_min_messages=panic -c pg_stat_statements.track=none"
+        )
+        subprocess.run([clusters[0].program("pg_restore"), "-e", "-d", quiet], input=dump.stdout, check=True)
+        assert value(restored.curator, "SELECT count(*) FROM orders WHERE mood = 'glad'") == ROWS - 2

@@ -1,18 +1,21 @@
 """No text takes a server down, whether it is a category or a user's filter."""
 
+import json
+
 import httpx
 import pytest
 
 from overlook_pg.charts import rendering
 from overlook_pg.client import Client
-from overlook_pg.web import serving
+from overlook_pg.web import curating, serving
 from tests.cli.running import succeeds
 from tests.server.helpers import EXACT
+from tests.web.test_guards import client_for
 from tests.web.test_plot import svg_texts
 
 NAME = "wo\vrd"
 CONTROLS = "".join(map(chr, [*range(1, 32), *range(127, 160), 0x2028, 0x202E, 0xFFFE, 0xFFFF, 0x10FFFF]))
-WORDS = ["a\vb", CONTROLS, "&#11;]]>", "", "W" * 200]
+WORDS = ["a\vb", CONTROLS, "&#11;]]>", "", "W" * 20_000]
 VIEW = {"release": "odd", "x": NAME}
 
 
@@ -61,3 +64,28 @@ def test_a_painter_that_aborts_or_hangs_costs_one_download(download, monkeypatch
 def test_the_pages_csv_tells_empty_text_from_null(download):
     assert '\n4,"","","",' in download("csv").text
     assert ",a,," in download("csv", x="other").text
+
+
+@pytest.mark.parametrize("text", ["\0", "\ud800"], ids=["NUL", "surrogate"])
+def test_text_that_postgresql_would_not_take_gets_a_message(db, tmp_path, text):
+    policy = {"epsilon": 1, "columns": {"other": {"boundaries": ["a"]}}}
+    odd_policy = {"epsilon": 1, "columns": {"other": {"values": [text]}}}
+    preview = {"policy": json.dumps(policy), "x": "other"}
+    with (
+        serving(db.dsn("analyst")) as analyst,
+        curating(db.dsn("curator"), "odd", tmp_path / "policy.json") as curator,
+    ):
+        for address, route, body in [
+            (analyst, "download/png", VIEW | {"filter": {NAME: text}}),
+            (analyst, "download/csv", VIEW | {"x": text}),
+            (analyst, "count", {"release": text}),
+            (curator, "preview", preview | {"x": text}),
+            (curator, "preview", preview | {"filter": {NAME: text}}),
+            (curator, "preview", preview | {"policy": json.dumps(odd_policy)}),
+            (curator, "publish", {"policy": json.dumps(policy), "release": text}),
+        ]:
+            with client_for(address) as page:
+                headers = {"content-type": "application/json"}
+                answer = page.post(f"/api/{route}", content=json.dumps(body), headers=headers)
+            assert answer.status_code == 200, (route, body)
+            assert answer.json()["error"]["message"]
