@@ -25,6 +25,7 @@ Row = dict[str, Any]
 
 _QUANTILE_PIECES = 4096
 _SLACK_PLACES = 8
+_NODES_FOR_A_CUT = 10
 _PIECES_AT_ONCE = 2**14  # each read passes over the synopsis's cells, so small ones go together
 _SUM_PIECES = 16_384
 _FINER_PIECES = 2048  # more for each level below them
@@ -57,7 +58,9 @@ class _Spread:
 
     def reserve(self, pieces: Ranges, times: int) -> None:
         """The limit on nodes is for the whole query, however many passes it makes over the pieces."""
-        self._nodes += Axis(self.column.tree, pieces).node_count * times
+        nodes = Axis(self.column.tree, pieces).node_count
+        # Each piece's edge takes about as long as a node in every pass, and more to be cut.
+        self._nodes += (nodes + pieces.size) * times + _NODES_FOR_A_CUT * pieces.size
         if self._nodes > limits.QUERY_NODES:
             raise LimitExceeded(
                 f"the query needs more than the limit of {limits.QUERY_NODES:,} nodes",
@@ -109,12 +112,18 @@ class _Spread:
                 inner = edges[edges < self.pieces.ends[fullest, None]]
                 self._recount(self.pieces.cut_at(inner))
 
-    def half_width(self, factors: Floats) -> float:
-        """Of the error of the sum of the pieces' counts times the factors."""
+    def runs(self, factors: Floats) -> tuple[Floats, Ranges]:
+        """Joins neighbouring pieces of one factor. A sum's error is the same, from far fewer nodes."""
+        starts, ends = self.pieces
+        firsts = np.flatnonzero(np.append(True, (starts[1:] != ends[:-1]) | (factors[1:] != factors[:-1])))
+        return factors[firsts], Ranges(starts[firsts], ends[np.append(firsts[1:], len(ends)) - 1])
+
+    def half_width(self, factors: Floats, ranges: Ranges | None = None) -> float:
+        """Of the error of the sum of the ranges' counts times the factors. They default to the pieces."""
         self._check_for_cancel()
         size = float(np.abs(factors).max()) or 1.0  # fourth powers of large values would overflow
         cumulants = self._estimates.weighted_cumulants(
-            {self.column.name: self.pieces}, factors / size, self._within
+            {self.column.name: ranges or self.pieces}, factors / size, self._within
         )
         return size * float(half_widths(cumulants, self.confidence))
 
@@ -143,7 +152,8 @@ class _QuantileSearch:
         self._pieces, self._counts = spread.pieces.part(self._order), spread.counts[self._order]
 
     def rows(self, fractions: Sequence[Fraction]) -> list[Row]:
-        self._spread.reserve(self._spread.pieces, len(fractions) * (_SLACK_PLACES + 2))
+        _, runs = self._spread.runs(np.zeros(self._pieces.size))
+        self._spread.reserve(runs, len(fractions) * (_SLACK_PLACES + 2))  # for the intervals
         slacks = {fraction: self._slack(fraction) for fraction in fractions}
         ranks = {self._rank(each) + side * slack for each, slack in slacks.items() for side in (-1, 0, 1)}
         cells = self._find({rank for rank in ranks if 1 <= rank <= self._total})
@@ -163,9 +173,8 @@ class _QuantileSearch:
         own, size = self._place(fraction), self._pieces.size
         places = {own, own + 1, *(size * part // _SLACK_PLACES + part for part in range(_SLACK_PLACES))}
         ranks, share = np.argsort(self._order), np.float64(fraction)
-        return math.ceil(
-            max(self._spread.half_width(np.subtract(ranks < place, share)) for place in places) - 0.5
-        )
+        sums = (self._spread.runs(np.subtract(ranks < place, share)) for place in places)
+        return math.ceil(max(self._spread.half_width(*each) for each in sums) - 0.5)
 
     def _row(self, fraction: Fraction, slack: int, cells: dict[int, int]) -> Row:
         rank, pieces = self._rank(fraction), self._pieces
