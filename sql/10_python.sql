@@ -71,11 +71,18 @@ COMMENT ON FUNCTION overlook._unwrap(text) IS 'Internal. Gives a reply''s JSON, 
 
 CREATE OR REPLACE FUNCTION overlook._answer(
     request text, release text, arguments jsonb, cells bytea DEFAULT NULL, weights bytea DEFAULT NULL)
-RETURNS text LANGUAGE plpython3u STABLE SECURITY DEFINER @private_settings@ SET row_security = on AS $$
+RETURNS text LANGUAGE plpython3u STABLE @private_settings@ AS $$
 @load@
 return module("server.analyst").answer(request, release, arguments or "{}", cells, weights)
 $$;
 COMMENT ON FUNCTION overlook._answer(text, text, jsonb, bytea, bytea) IS 'Internal. The one way from an analyst to a release.';
+
+CREATE OR REPLACE FUNCTION overlook._read_as_owner()
+RETURNS void LANGUAGE plpython3u STABLE SECURITY DEFINER @private_settings@ SET row_security = on AS $$
+@load@
+module("postgres.spi").run_waiting("overlook_owner")
+$$;
+COMMENT ON FUNCTION overlook._read_as_owner() IS 'Internal. Runs the query that overlook._answer has left in memory, and refuses any other call.';
 
 CREATE OR REPLACE FUNCTION overlook._ask(
     request text, release text, arguments jsonb, cells bytea DEFAULT NULL, weights bytea DEFAULT NULL)

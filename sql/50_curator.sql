@@ -1,12 +1,19 @@
 -- The curator's functions. They read the source with the caller's own rights.
 
-CREATE OR REPLACE FUNCTION overlook.publish(release text, source regclass, policy jsonb)
+CREATE OR REPLACE FUNCTION overlook.publish(release text, source regclass, policy jsonb, readers text[] DEFAULT NULL)
 RETURNS text LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
     SELECT overlook._unwrap(overlook._curate('publish',
-        jsonb_build_object('release', release, 'source', source::oid, 'policy', policy::text))) #>> '{}'
+        jsonb_build_object('release', release, 'source', source::oid, 'policy', policy::text, 'readers', readers))) #>> '{}'
 $$;
-COMMENT ON FUNCTION overlook.publish(text, regclass, jsonb) IS
+COMMENT ON FUNCTION overlook.publish IS
     'Publishes a source under a policy, with a fresh key, and spends the policy''s epsilon for good. Returns the release''s name.';
+
+CREATE OR REPLACE FUNCTION overlook.set_readers(release text, readers text[])
+RETURNS text LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
+    SELECT overlook._unwrap(overlook._curate('set_readers', jsonb_build_object('release', release, 'readers', readers))) #>> '{}'
+$$;
+COMMENT ON FUNCTION overlook.set_readers(text, text[]) IS
+    'Keeps a release to the analysts who are in one of these roles. NULL is every analyst. Returns the release''s name.';
 
 CREATE OR REPLACE FUNCTION overlook.set_budget(source regclass, epsilon numeric)
 RETURNS numeric LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
@@ -21,7 +28,14 @@ RETURNS text LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
     SELECT overlook._unwrap(overlook._curate('retract', jsonb_build_object('release', release))) #>> '{}'
 $$;
 COMMENT ON FUNCTION overlook.retract(text) IS
-    'Destroys a release''s key, counts and views. Refunds nothing. Returns the release''s name.';
+    'Destroys a release''s key, counts and views, and warns of what goes with them. Refunds nothing. Returns the release''s name.';
+
+CREATE OR REPLACE FUNCTION overlook.dependents(release text)
+RETURNS TABLE (kind text, name text) LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
+    SELECT * FROM json_to_recordset(overlook._unwrap(overlook._curate('dependents', jsonb_build_object('release', release))))
+        AS dependent(kind text, name text)
+$$;
+COMMENT ON FUNCTION overlook.dependents(text) IS 'What users have built on a release''s views, and a retraction would drop.';
 
 CREATE OR REPLACE FUNCTION overlook.check_policy(source regclass, policy jsonb)
 RETURNS jsonb LANGUAGE sql VOLATILE @wrapper_settings@ AS $$

@@ -1,4 +1,4 @@
--- Last, so that none fires during the installation. Their functions are in 36_ddl.sql.
+-- Last, so that none fires during the installation. Their functions are in 32_sources.sql and 37_gate.sql.
 
 CREATE EVENT TRIGGER overlook_source_dropped ON sql_drop EXECUTE FUNCTION overlook_private.unlink_dropped_sources();
 

@@ -35,6 +35,7 @@ _COMMANDS: list[Callable[..., None]] = [
     preview.preview,
     web.curate,
     releases.publish,
+    releases.readers,
     releases.budget,
     releases.retract,
     histogram.histogram,

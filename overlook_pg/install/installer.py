@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from packaging.version import Version
 from psycopg import sql
 
-from overlook_pg.database import Connection, Installation, find_installation, require_installation
+from overlook_pg.database import Connection, Installation, require_installation
 from overlook_pg.errors import InvalidArgument, OverlookError, translated
 from overlook_pg.install import grants, package
 from overlook_pg.install.neighbours import refuse_publications_of_all_tables
@@ -27,7 +27,11 @@ _DEPENDENTS = f"""
     SELECT DISTINCT ev_class::regclass::text FROM pg_depend
     JOIN ours ON refclassid = catalog AND refobjid = id
     JOIN pg_rewrite ON classid = 'pg_rewrite'::regclass AND pg_rewrite.oid = objid
-    WHERE ('pg_class'::regclass, ev_class) NOT IN (TABLE ours) ORDER BY 1"""
+    WHERE ('pg_class'::regclass, ev_class) NOT IN (TABLE ours)
+    UNION SELECT attrelid::regclass::text FROM pg_attribute
+    JOIN pg_class ON pg_class.oid = attrelid AND relkind IN ('r', 'p') JOIN pg_type ON pg_type.oid = atttypid
+    WHERE ('pg_type'::regclass, coalesce(nullif(typelem, 0), atttypid)) IN (TABLE ours)
+      AND ('pg_class'::regclass, attrelid) NOT IN (TABLE ours) ORDER BY 1"""
 
 
 @contextmanager
@@ -50,7 +54,7 @@ def create_roles(connection: Connection) -> None:
 def install(connection: Connection, schema: str | None = None) -> Installation:
     """Installs, upgrades or repairs. `schema` is where the private_* functions go: at first, public."""
     with _as_superuser(connection, "installing"):
-        earlier = find_installation(connection)
+        earlier = _earlier_installation(connection)
         if earlier is None:
             _refuse_taken_schemas(connection)
             refuse_publications_of_all_tables(connection)
@@ -83,6 +87,13 @@ def _has_our_tables(connection: Connection) -> bool:
     return bool(
         connection.execute("SELECT WHERE to_regclass('overlook_private.ledger') IS NOT NULL").rowcount
     )
+
+
+def _earlier_installation(connection: Connection) -> Installation | None:
+    """From the table: after a restore without privileges, the public view cannot read it."""
+    query = "SELECT version, format, api_schema FROM overlook_private.installation"
+    row = connection.execute(query).fetchone() if _has_our_tables(connection) else None
+    return Installation(*row) if row else None
 
 
 def _refuse_taken_schemas(connection: Connection) -> None:
@@ -151,9 +162,12 @@ def uninstall(connection: Connection, force: bool = False) -> None:
             raise OverlookError(message, "Retract them first, or use --force to destroy them and the ledger.")
         dependents = [name for (name,) in connection.execute(_DEPENDENTS, grants.PARAMETERS)]
         if dependents and not force:
-            message = f"these views depend on overlook-pg: {', '.join(dependents)}"
-            raise OverlookError(message, "Drop them first, or use --force to drop them too.")
+            message = f"these views or tables depend on overlook-pg: {', '.join(dependents)}"
+            raise OverlookError(
+                message,
+                "Drop them first, or use --force to drop the views, and the columns of our types.",
+            )
         connection.execute(_DROP_EVENT_TRIGGERS)
         schemas = sql.SQL(", ").join(map(sql.Identifier, package.SCHEMAS))
-        connection.execute(sql.SQL("DROP SCHEMA {} CASCADE").format(schemas))
+        connection.execute(sql.SQL("DROP SCHEMA IF EXISTS {} CASCADE").format(schemas))
         connection.execute("DROP OWNED BY overlook_owner, overlook_scanner")

@@ -12,7 +12,7 @@ from psycopg import sql
 import overlook_core
 
 VERSION = version("overlook-pg")
-SCHEMAS = ["overlook", "overlook_private", "overlook_views", "overlook_quantized"]
+SCHEMAS = ["overlook", "overlook_private", "overlook_views", "overlook_quantized", "overlook_readers"]
 
 _PACKAGE = Path(__file__).parents[1]
 SQL_FOLDER = _PACKAGE / "_sql" if (_PACKAGE / "_sql").is_dir() else _PACKAGE.parent / "sql"
@@ -59,7 +59,8 @@ def definitions(api_schema: str) -> str:
 
 
 def privileges(api_schema: str) -> str:
-    return _render(read_sql("90_privileges.sql"), api_schema)
+    """Owners and grants, and then the repairs that need them."""
+    return _render(read_sql("90_privileges.sql") + read_sql("92_repair.sql"), api_schema)
 
 
 def _render(text: str, api_schema: str) -> str:

@@ -8,7 +8,7 @@ import pytest
 from overlook_pg.audit import audit
 from overlook_pg.install import create_roles, differences, install
 from tests.operations.released.record import COLUMNS, FOLDER, answer
-from tests.server.helpers import refused, value
+from tests.server.helpers import column, refused, value
 
 RELEASED_COMMITS = ["27967d0"]
 
@@ -70,3 +70,19 @@ def test_budgets_guards_and_retractions_still_hold(upgraded):
         upgraded.publish("one_more", "snapshot_rows", policy)
     upgraded.curator.execute("SELECT overlook.retract('virtual'), overlook.retract('snapshot')")
     assert upgraded.curator.execute("DELETE FROM virtual_rows").rowcount == 3000
+
+
+def test_the_views_no_longer_depend_on_the_sources_enum(upgraded):
+    query = (
+        "SELECT mood::text AS label, sum(count) FROM overlook_views.{}_by_x_mood GROUP BY mood ORDER BY mood"
+    )
+    queries = [query.format(release) for release in ("snapshot", "people", "orphan")]
+    before = [answer(upgraded.analyst, each) for each in queries]
+    upgraded.curator.execute("ALTER TYPE mood RENAME VALUE 'sad' TO 'blue'; DROP TYPE mood CASCADE")
+    assert [answer(upgraded.analyst, each) for each in queries] == before
+
+
+def test_a_users_view_on_the_earlier_form_still_goes_with_its_release(upgraded):
+    assert "public.own_view" in column(upgraded.curator, "SELECT name FROM overlook.dependents('snapshot')")
+    upgraded.curator.execute("SELECT overlook.retract('snapshot')")
+    assert value(upgraded.analyst, "SELECT to_regclass('own_view')") is None

@@ -6,14 +6,14 @@ import pytest
 from tests.server.helpers import column, counts, notices, publish_digits, refused, rows, value
 
 PUBLIC = {
-    *("schema overlook", "select installation"),
+    *("schema overlook", "select installation", "execute _read_as_owner"),
     *(
         f"execute {name}"
         for name in ["quantize", "badic_decomposition", "laplace_noise", "_load", "_quantize", "_unwrap"]
     ),
 }
 ANALYST = PUBLIC | {
-    "schema overlook_views",
+    *("schema overlook_views", "select history"),
     *(
         f"select {name}"
         for name in ["releases", "columns", "synopses", "ledger", "budgets", "t_by_x", "v_by_x"]
@@ -39,7 +39,7 @@ ANALYST = PUBLIC | {
     ),
 }
 CURATOR = ANALYST | {
-    *("schema overlook_quantized", "select t", "select v"),
+    *("schema overlook_quantized", "select t", "select v", "execute set_readers", "execute dependents"),
     *(
         f"execute {name}"
         for name in ["publish", "set_budget", "retract", "check_policy", "preview", "preview_rows"]
@@ -116,6 +116,9 @@ def published(module_db):
         ("analyst curator", "TABLE overlook_private.counts"),
         ("analyst curator", "SELECT overlook_private.as_scanner()"),
         ("analyst curator", "SELECT overlook._as_owner()"),
+        ("analyst curator outsider", "SELECT overlook._read_as_owner()"),
+        ("curator", "SELECT overlook._unwrap(overlook._curate('repair', '{}'))"),
+        ("analyst", "SELECT overlook.set_readers('t', NULL)"),
         ("analyst curator", "SET ROLE overlook_owner"),
         ("analyst curator", "DO LANGUAGE plpython3u 'pass'"),
         ("analyst curator", "DELETE FROM overlook.installation"),

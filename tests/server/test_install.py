@@ -21,7 +21,7 @@ OURS = """SELECT nspname::text FROM pg_namespace WHERE nspname ~ '^overlook'
 def test_it_records_its_version(bare_db):
     assert status(bare_db.outsider).installation is None
     bare_db.install()
-    assert status(bare_db.outsider).installation == (package.VERSION, 1, "public")
+    assert status(bare_db.outsider).installation == (package.VERSION, 2, "public")
     assert (status(bare_db.outsider).releases, status(bare_db.analyst).releases) == (None, 0)
 
 

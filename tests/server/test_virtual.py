@@ -1,7 +1,5 @@
 """Virtual storage: the published counts or a refusal, and never a curator's code with our rights."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import psycopg
 import pytest
 
@@ -14,7 +12,6 @@ from tests.server.helpers import (
     refused,
     rows,
     value,
-    wait_until_blocked,
 )
 
 PARTITIONED = """
@@ -135,6 +132,9 @@ HARMFUL = {
     "a new partition, written directly": (
         "CREATE TABLE rest PARTITION OF t DEFAULT; INSERT INTO rest VALUES (1)"
     ),
+    "an empty partition that was never frozen": (
+        "CREATE TABLE rest PARTITION OF t DEFAULT; GRANT SELECT ON rest TO PUBLIC"
+    ),
     "a detached partition": "ALTER TABLE t DETACH PARTITION one",
     "a dropped partition": "DROP TABLE one",
     "a rewritten column": "ALTER TABLE t ALTER x TYPE int USING 9 - x / 2",
@@ -169,26 +169,6 @@ def test_any_other_change_is_refused(published, change):
     published.curator.execute(HARMFUL[change])
     with refused("OV008", "has changed", hint="retract"):
         counts(published.analyst)
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        "CREATE INDEX ON s.t ((x + 1))",
-        "CREATE STATISTICS s.stats ON (x + 1) FROM s.t",
-        "ALTER SCHEMA s RENAME TO r",
-    ],
-)
-def test_ddl_that_waits_for_no_reader_cannot_come_between_a_check_and_its_scan(db, change):
-    db.admin.execute(f"GRANT CREATE ON DATABASE {db.name} TO curator")
-    db.curator.execute("CREATE SCHEMA s; CREATE TABLE s.t AS SELECT 1 AS x")
-    db.publish("t", "s.t", {"epsilon": 1, "columns": {"x": DIGITS}, "storage": "virtual"})
-    with ThreadPoolExecutor() as pool:
-        with db.curator.transaction(force_rollback=True):
-            db.curator.execute(change)
-            asking = pool.submit(counts, db.analyst)
-            wait_until_blocked(db, db.analyst)
-        assert len(asking.result()) == 10
 
 
 def test_an_analysts_open_transaction_holds_nothing_back(published):

@@ -27,12 +27,14 @@ def find_hazard(source: Source, layout: Layout) -> str | None:
     return None
 
 
+def has_old_snapshot() -> bool:
+    level = spi.query("SELECT current_setting('transaction_isolation') AS level")[0]["level"]
+    return level in ("repeatable read", "serializable")
+
+
 def require_read_committed() -> None:
     """An older snapshot would show us catalogs, or rows, other than those that the scan goes on to use."""
-    if spi.query("SELECT current_setting('transaction_isolation') AS level")[0]["level"] in (
-        "repeatable read",
-        "serializable",
-    ):
+    if has_old_snapshot():
         raise InvalidArgument(
             "virtual storage needs the READ COMMITTED isolation level",
             "Run this outside REPEATABLE READ and SERIALIZABLE transactions, "

@@ -1,6 +1,5 @@
 """The thin adapter over plpy."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +13,7 @@ T = TypeVar("T")
 
 OWNER, SCANNER = "overlook_owner", "overlook_scanner"
 _DOORS = {OWNER: "SELECT overlook._as_owner()", SCANNER: "SELECT overlook_private.as_scanner()"}
+_READ_ONLY_DOORS = {OWNER: "SELECT overlook._read_as_owner()"}
 _waiting: dict[str, Callable[[], None]] = {}
 
 # Cancels, timeouts, lock failures and lack of resources. Their texts quote no row.
@@ -45,7 +45,9 @@ def lock_by_name(relation: str) -> None:
     if _is_utf8():
         _plpy().prepare(statement)
     else:
-        name = f"overlook_{os.urandom(8).hex()}"
+        from uuid import uuid4  # only these databases pay for the import
+
+        name = f"overlook_{uuid4().hex}"
         _run_as_value(f"PREPARE {name} AS {statement}; DEALLOCATE {name}")
 
 
@@ -117,12 +119,13 @@ class _Done(Exception):
     pass
 
 
-@contextmanager
-def releasing_locks() -> Iterator[None]:
-    """For work that only reads. Rolling it back lets go of its locks before the caller's transaction ends."""
+def rolled_back(work: Callable[[], T]) -> T:
+    """Keeps only the result of `work`, and so lets go of its locks before the caller's transaction ends."""
+    results: list[T] = []
     with suppress(_Done), atomically():
-        yield
+        results.append(work())
         raise _Done
+    return results.pop()
 
 
 def current_user() -> str:
@@ -138,11 +141,11 @@ def require_role(role: str, actual: str) -> None:
         )
 
 
-def as_role(role: str, work: Callable[[], T]) -> T:
-    """Runs `work` inside the role's SECURITY DEFINER function.
+def as_role(role: str, work: Callable[[], T], read_only: bool = False) -> T:
+    """Runs `work` inside the role's SECURITY DEFINER function. Work that only reads sees one snapshot.
 
     That function takes no argument. The work reaches it through this process's memory, where no SQL can put
-    any, so a curator who calls it directly gains nothing.
+    any, so whoever calls it directly gains nothing.
     """
     results: list[T] = []
     errors: list[Exception] = []
@@ -156,7 +159,7 @@ def as_role(role: str, work: Callable[[], T]) -> T:
 
     _waiting[role] = attempt
     try:
-        query(_DOORS[role])
+        query((_READ_ONLY_DOORS if read_only else _DOORS)[role])
     finally:
         _waiting.pop(role, None)
     if errors:

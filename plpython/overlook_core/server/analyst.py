@@ -1,10 +1,10 @@
-"""The entry point for analysts' queries. Runs as overlook_owner."""
+"""The entry point for analysts' queries. It starts as the analyst, which no argument could prove."""
 
 from importlib import import_module
 
 from overlook_core import limits
 from overlook_core.analysis.arguments import Arguments, within_limit
-from overlook_core.postgres import cache
+from overlook_core.postgres import cache, spi
 from overlook_core.server import releases
 from overlook_core.server.replies import reply
 
@@ -38,6 +38,9 @@ def answer(
             cache.make_room(8 * size)  # working on a list takes many times its size
         module, function = _QUERIES[request]
         query = getattr(import_module(f"overlook_core.analysis.{module}"), function)
-        return query(releases.open_release(release), {**parsed, "cells": cells, "weights": weights})
+        caller, given = spi.current_user(), {**parsed, "cells": cells, "weights": weights}
+        return spi.as_role(
+            spi.OWNER, lambda: query(releases.open_release(release, caller), given), read_only=True
+        )
 
     return reply(work, arguments, caller_reads_rows=False)

@@ -10,8 +10,8 @@ from overlook_core.postgres.source import Member
 
 
 def lock() -> None:
-    """Curators take turns from here to their commit. Analysts' queries never wait for it."""
-    spi.query("LOCK TABLE overlook_private.sources IN SHARE ROW EXCLUSIVE MODE")
+    """Curators take turns from here to their commit. Analysts and other people's DDL never wait for it."""
+    spi.query("LOCK TABLE overlook_private.curators_turn IN EXCLUSIVE MODE")
     spi.query("SELECT overlook_private.relink_sources()")
 
 
@@ -39,7 +39,7 @@ def _source_id(root: Member, first_budget: Decimal) -> str:
     # Under an old snapshot we may miss a row just added. ON CONFLICT then raises a serialization failure.
     found = found or spi.query(
         """WITH source AS (
-               INSERT INTO overlook_private.sources (last_name, budget) VALUES ($2, $3) RETURNING id)
+               INSERT INTO overlook_private.sources (first_name, budget) VALUES ($2, $3) RETURNING id)
            INSERT INTO overlook_private.source_relations SELECT id, $1 FROM source
            ON CONFLICT DO NOTHING RETURNING source_id""",
         ("oid", root.oid),
@@ -55,6 +55,7 @@ def record(
     source_id: str,
     release: tuple[str, str] | None = None,
     published: Layout | None = None,
+    readers: list[str] | None = None,
 ) -> None:
     """`release` is its id and name."""
     release_id, name = release or (None, None)
@@ -63,8 +64,9 @@ def record(
         """WITH source AS (
                UPDATE overlook_private.sources SET spent = spent + $6 WHERE id = $3 RETURNING budget)
            INSERT INTO overlook_private.ledger
-               (action, curator, source_id, release_id, release, epsilon, privacy_unit, max_rows, budget)
-           SELECT $1, $2, $3, $4, $5, $6, $7, $8, budget FROM source""",
+               (action, curator, source_id, release_id, release, epsilon, privacy_unit, max_rows,
+                readers, budget)
+           SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, budget FROM source""",
         ("text", action),
         ("text", curator),
         ("uuid", source_id),
@@ -73,14 +75,17 @@ def record(
         ("numeric", published.epsilon if published else 0),
         ("text", person),
         ("int4", max_rows),
+        ("text[]", readers),
     )
 
 
-def spend(root: Member, curator: str, release: tuple[str, str], layout: Layout) -> str:
+def spend(
+    root: Member, curator: str, release: tuple[str, str], layout: Layout, readers: list[str] | None
+) -> str:
     """Returns the source's id. A first release sets the budget."""
     check_budget(root, layout.epsilon)
     source_id = _source_id(root, first_budget=layout.epsilon)
-    record("publish", curator, source_id, release, layout)
+    record("publish", curator, source_id, release, layout, readers)
     return source_id
 
 

@@ -22,7 +22,7 @@ from overlook_core.policy.layout import MECHANISM, Layout, dump_layout
 from overlook_core.policy.parse import parse_policy
 from overlook_core.postgres import spi
 from overlook_core.postgres.source import Source, hold, inspect, published_type
-from overlook_core.server import freezing, ledger, releases, views
+from overlook_core.server import enums, freezing, ledger, leftovers, readers, releases, views
 from overlook_core.trusted.publishing import Counted
 
 
@@ -60,13 +60,14 @@ def require_lasting(source: Source) -> None:
 
 
 def _require_new_name(name: str) -> None:
-    if spi.query("SELECT FROM overlook.releases WHERE release = $1", ("text", name)):
+    """Runs as overlook_owner: the name of a release that the curator may not read is taken too."""
+    if spi.query("SELECT FROM overlook_private.releases WHERE name = $1", ("text", name)):
         raise ReleaseExists(
             f"release {shown(name)} already exists", "A release never changes. Choose another name."
         )
 
 
-def publish(name: str | None, source_oid: object, policy_text: str | None) -> str:
+def publish(name: str | None, source_oid: object, policy_text: str | None, reader_names: object) -> str:
     """Runs as the curator."""
     if not name or len(name.encode()) > limits.NAME_BYTES:
         raise InvalidArgument(
@@ -75,7 +76,8 @@ def publish(name: str | None, source_oid: object, policy_text: str | None) -> st
     source = inspect(source_oid)
     require_lasting(source)
     layout = bind(source, policy_text)
-    _require_new_name(name)
+    roles = readers.checked(reader_names)
+    spi.as_role(spi.OWNER, partial(_require_new_name, name))
     ledger.check_budget(source.root, layout.epsilon)
     summary = report(layout)
     for warning in summary["warnings"]:
@@ -96,8 +98,11 @@ def publish(name: str | None, source_oid: object, policy_text: str | None) -> st
     def store() -> None:
         ledger.lock()
         _require_new_name(name)
-        source_id = ledger.spend(source.root, curator, (release_id, name), layout)
-        for entry, view in zip(summary["synopses"], views.create_views(name, layout, source), strict=True):
+        source_id = ledger.spend(source.root, curator, (release_id, name), layout, roles)
+        leftovers.sweep()
+        summary["enums"] = enums.describe(layout, [source.root.oid])
+        names = views.create_views(name, layout, summary["enums"])
+        for entry, view in zip(summary["synopses"], names, strict=True):
             entry["view"] = view
         spi.query(
             """INSERT INTO overlook_private.releases
@@ -112,6 +117,9 @@ def publish(name: str | None, source_oid: object, policy_text: str | None) -> st
             ("jsonb", json.dumps(summary)),
             ("text", curator),
         )
+        readers.store(release_id, name, curator, None, roles)
+        if layout.storage == "virtual":
+            freezing.begin_scans(source, release_id)
         counted.store(release_id, partial(_row_bound, layout))
 
     spi.as_role(spi.OWNER, store)

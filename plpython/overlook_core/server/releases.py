@@ -16,31 +16,38 @@ class StoredRelease(NamedTuple):
     opened: OpenRelease
 
 
-def id_of(name: str | None) -> str:
-    """Asks the database each time, so that a retracted release is gone at once in every backend."""
-    (row,) = spi.query(
-        "SELECT current_user AS role, (SELECT id FROM overlook_private.releases WHERE name = $1) AS id",
+def id_of(name: str | None, caller: str) -> str:
+    """Asks the database each time, so that a retraction or a change of readers holds at once.
+    A release that the caller may not read does not exist."""
+    for row in spi.query(
+        """SELECT id, restricted FROM overlook_private.releases
+           JOIN overlook_private.audiences ON release_id = id WHERE name = $1""",
         ("text", name),
+    ):
+        if not row["restricted"] or spi.query(
+            "SELECT FROM overlook_private.rights WHERE release_id = $1 AND role = $2 AND reads",
+            ("uuid", row["id"]),
+            ("name", caller),
+        ):
+            return str(row["id"])
+    found = spi.query(
+        """SELECT name FROM overlook_private.releases JOIN overlook_private.rights ON release_id = id
+           WHERE role = $1 AND reads ORDER BY name""",
+        ("name", caller),
     )
-    spi.require_role(spi.OWNER, row["role"])
-    if name is None or row["id"] is None:
-        known = [
-            each["name"] for each in spi.query("SELECT name FROM overlook_private.releases ORDER BY name")
-        ]
-        hint = suggestion(name or "", known, "releases") + (
-            "" if known else " A curator makes one with overlook.publish."
-        )
-        raise UnknownRelease(f"release {shown(name) if name is not None else 'NULL'} does not exist", hint)
-    return str(row["id"])
+    known = [each["name"] for each in found]
+    hint = suggestion(name or "", known, "releases") + (
+        "" if known else " A curator makes one with overlook.publish, and chooses its readers."
+    )
+    raise UnknownRelease(f"release {shown(name) if name is not None else 'NULL'} does not exist", hint)
 
 
-def find(name: str | None) -> StoredRelease:
-    release_id = id_of(name)
-    release: StoredRelease = cache.get(release_id) or _load(release_id, str(name))
+def load(release_id: str, name: str) -> StoredRelease:
+    release: StoredRelease = cache.get(release_id) or _read(release_id, name)
     return release
 
 
-def _load(release_id: str, name: str) -> StoredRelease:
+def _read(release_id: str, name: str) -> StoredRelease:
     (row,) = spi.query(
         "SELECT mechanism, layout FROM overlook_private.releases WHERE id = $1", ("uuid", release_id)
     )
@@ -53,8 +60,8 @@ def _load(release_id: str, name: str) -> StoredRelease:
     return release
 
 
-def open_release(name: str | None) -> Release:
-    stored = find(name)
+def open_release(name: str | None, caller: str) -> Release:
+    stored = load(id_of(name, caller), str(name))
     return for_analysis(stored.layout, stored.opened.nodes)
 
 

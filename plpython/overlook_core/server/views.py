@@ -1,79 +1,115 @@
-"""A release's noisy views and its quantized view. Neither keeps the source from changing."""
+"""A release's noisy views and its quantized view. Runs as overlook_owner.
 
-from collections.abc import Collection, Sequence
-from itertools import count
+They depend on nothing of the source's, so they neither keep it from changing nor break when it does.
+"""
+
+import uuid
+from collections.abc import Mapping, Sequence
 
 from overlook_core import limits
+from overlook_core.errors import shown
 from overlook_core.policy.layout import Layout, Synopsis
 from overlook_core.postgres import spi
+from overlook_core.postgres.locks import Busy
 from overlook_core.postgres.quoting import identifier, string
-from overlook_core.postgres.source import Source
+from overlook_core.server import enums, leftovers, readers
+from overlook_core.server.names import candidates, taken_names, unused_name
+
+_COMMENTS = {
+    "overlook_views": "Noisy counts, one row for each cell. NULL is the missing cell. "
+    "Add up with sum(count).",
+    "overlook_quantized": "The source's current rows, each value replaced by its cell's lower bound. "
+    "No noise: not for analysts.",
+}
 
 
-def _unused_name(wanted: str, taken: Collection[str]) -> str:
-    """PostgreSQL would cut a long name silently, and two could then collide."""
-    for suffix in (f"_{number}" if number > 1 else "" for number in count(1)):
-        name = wanted.encode()[: limits.NAME_BYTES - len(suffix)].decode(errors="ignore") + suffix
-        if name not in taken:
-            break
-    return name
-
-
-def _create(view: str, query: str, reader: str, comment: str) -> None:
-    spi.run(f"CREATE VIEW {view} AS {query}")
-    # Default privileges may have given it to others.
-    for row in spi.query(
-        """SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END AS grantee
-           FROM pg_class, aclexplode(relacl) WHERE oid = $1::regclass AND grantee <> relowner""",
-        ("text", view),
-    ):
-        spi.run(f"REVOKE ALL ON {view} FROM {row['grantee']}")
-    spi.run(f"GRANT SELECT ON {view} TO {reader}")
-    spi.run(f"COMMENT ON VIEW {view} IS {string(comment)}")
-
-
-def create_views(release: str, layout: Layout, source: Source) -> list[str | None]:
-    """Runs as overlook_owner. Returns the name of each synopsis's noisy view."""
-    taken = {
-        row["name"]
-        for row in spi.query(
-            "SELECT relname AS name FROM pg_class WHERE relnamespace = 'overlook_views'::regnamespace"
-        )
-    }
+def create_views(release: str, layout: Layout, described: Mapping[str, enums.Enum]) -> list[str | None]:
+    """Returns the name of each synopsis's noisy view. readers.grant_views opens them."""
+    types, taken = _column_types(layout, described), taken_names()
+    left_over = set(leftovers.find())
     names: list[str | None] = []
     for synopsis in layout.synopses:
         if synopsis.distinct or layout.cells(synopsis) > limits.VIEW_CELLS:
             names.append(None)
             continue
-        name = _unused_name(
-            "_".join([release, *(["by", *synopsis.columns] if synopsis.columns else ["total"])]), taken
-        )
-        comment = "Noisy counts, one row for each cell. NULL is the missing cell. Add up with sum(count)."
-        _create(
-            identifier("overlook_views", name),
-            _noisy_query(release, layout, synopsis, source),
-            "overlook_analyst",
-            comment,
-        )
+        query = _noisy_query(release, synopsis, types)
+        for name in candidates(
+            "_".join([release, *(["by", *synopsis.columns] if synopsis.columns else ["total"])])
+        ):
+            if name not in taken:
+                _create("overlook_views", name, query)
+                break
+            if _take_over("overlook_views", name, query, left_over):
+                break
         taken.add(name)
         names.append(name)
     if layout.columns:
-        columns = ", ".join(
-            f"{identifier(name)} {column.quantizer.type.sql}" for name, column in layout.columns.items()
-        )
-        query = f"SELECT * FROM overlook._quantized_rows({string(release)}) AS quantized({columns})"
-        comment = (
-            "The source's current rows, each value replaced by its cell's lower bound. "
-            "No noise: not for analysts."
-        )
-        _create(identifier("overlook_quantized", release), query, "overlook_curator", comment)
+        query = _quantized_query(release, layout)
+        if _oid("overlook_quantized", release) not in left_over:
+            _create("overlook_quantized", release, query)
+        elif not _take_over("overlook_quantized", release, query, left_over):
+            raise Busy(
+                f"a transaction still uses the quantized view of the retracted release {shown(release)}",
+                "Publish when it has ended, or choose another name.",
+            )
     return names
 
 
-def _noisy_query(release: str, layout: Layout, synopsis: Synopsis, source: Source) -> str:
+def restore_views(
+    release: str, layout: Layout, described: Mapping[str, enums.Enum], names: Sequence[str | None]
+) -> None:
+    """Makes those that are missing."""
+    types = _column_types(layout, described)
+    for synopsis, name in zip(layout.synopses, names, strict=True):
+        if name and not _oid("overlook_views", name):
+            _create("overlook_views", name, _noisy_query(release, synopsis, types))
+    if layout.columns and not _oid("overlook_quantized", release):
+        _create("overlook_quantized", release, _quantized_query(release, layout))
+
+
+def _oid(schema: str, name: str) -> int | None:
+    (row,) = spi.query("SELECT to_regclass($1)::oid::int8 AS oid", ("text", identifier(schema, name)))
+    oid: int | None = row["oid"]
+    return oid
+
+
+def _create(schema: str, name: str, query: str) -> None:
+    view = identifier(schema, name)
+    spi.run(f"CREATE VIEW {view} AS {query}")
+    readers.revoke_all(view)
+    spi.run(f"COMMENT ON VIEW {view} IS {string(_COMMENTS[schema])}")
+
+
+def _take_over(schema: str, name: str, query: str, left_over: set[int]) -> bool:
+    """A view asks for its release by name. So one that is left over serves the next of that name, if it is
+    the very view that we would make."""
+    if (oid := _oid(schema, name)) is None or oid not in left_over:
+        return False
+    model = identifier(schema, uuid.uuid4().hex)
+    spi.run(f"CREATE VIEW {model} AS {query}")
+    same = spi.query(
+        "SELECT WHERE pg_get_viewdef($1) = pg_get_viewdef($2::regclass)", ("oid", oid), ("text", model)
+    )
+    spi.run(f"DROP VIEW {model}")
+    if same:
+        left_over.remove(oid)
+        readers.revoke_all(identifier(schema, name))
+    return bool(same)
+
+
+def _column_types(layout: Layout, described: Mapping[str, enums.Enum]) -> dict[str, str]:
+    return {
+        name: enums.copy_of(described[name], taken_names())
+        if name in described
+        else column.quantizer.type.sql
+        for name, column in layout.columns.items()
+    }
+
+
+def _noisy_query(release: str, synopsis: Synopsis, types: Mapping[str, str]) -> str:
     columns = [
-        f"{axis}::{_own_type(layout, source, name)} AS "
-        + identifier(_unused_name(name, ["count", *(other for other in synopsis.columns if other != name)]))
+        f"{axis}::{types[name]} AS "
+        + identifier(unused_name(name, ["count", *(other for other in synopsis.columns if other != name)]))
         for axis, name in zip("xyz", synopsis.columns, strict=False)
     ]
     names = ", ".join(map(string, synopsis.columns))
@@ -81,24 +117,8 @@ def _noisy_query(release: str, layout: Layout, synopsis: Synopsis, source: Sourc
     return f"SELECT {', '.join([*columns, 'count'])} FROM {cells}"
 
 
-def _own_type(layout: Layout, source: Source, name: str) -> str:
-    """An enum stays one unless it is out of reach, or its cast from text is someone's own function."""
-    if layout.types[name] == "enum":
-        for row in spi.query(
-            """SELECT oid::regtype::text AS name FROM pg_type
-               WHERE oid = $1 AND has_schema_privilege(typnamespace, 'USAGE')
-                 AND has_type_privilege(oid, 'USAGE') AND NOT EXISTS (SELECT FROM pg_cast
-                 WHERE casttarget = $1)""",
-            ("oid", source.columns[name].base_oid),
-        ):
-            return str(row["name"])
-    return layout.columns[name].quantizer.type.sql
-
-
-def drop_views(release: str, noisy: Sequence[str]) -> None:
-    """With whatever was built on them: an analyst's view must not be able to block a retraction."""
-    views = [
-        identifier("overlook_quantized", release),
-        *(identifier("overlook_views", name) for name in noisy),
-    ]
-    spi.run(f"DROP VIEW IF EXISTS {', '.join(views)} CASCADE")
+def _quantized_query(release: str, layout: Layout) -> str:
+    columns = ", ".join(
+        f"{identifier(name)} {column.quantizer.type.sql}" for name, column in layout.columns.items()
+    )
+    return f"SELECT * FROM overlook._quantized_rows({string(release)}) AS quantized({columns})"

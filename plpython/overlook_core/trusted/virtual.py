@@ -6,7 +6,7 @@ The fingerprint is what keeps the guarantee: noise is added only to the very cou
 import hmac
 
 from overlook_core.errors import Refusal, SourceChanged, shown
-from overlook_core.postgres import cache, spi
+from overlook_core.postgres import cache, locks, spi
 from overlook_core.postgres.hazards import find_hazard, require_read_committed
 from overlook_core.postgres.source import hold, inspect
 from overlook_core.trusted import sealing
@@ -28,10 +28,15 @@ def rescan(release: KeyedRelease, number: int) -> CellCounts:
     )
     if row["relation"] is None:
         raise _changed(release, "it has been dropped")
+
+    def scan() -> CellCounts:
+        (gate,) = spi.query("SELECT overlook_private.enter_gate($1) AS frozen", ("uuid", release.id))
+        return spi.as_role(spi.SCANNER, lambda: _scan(release, row["relation"], gate["frozen"], number))
+
     try:
-        with spi.releasing_locks():
-            spi.query("SELECT FROM overlook_private.scan_gate")  # see sql/36_ddl.sql
-            counts = spi.as_role(spi.SCANNER, lambda: _scan(release, row["relation"], number))
+        counts = locks.when_free(
+            lambda: spi.rolled_back(scan), f"the source of release {shown(release.name)}"
+        )
     except Exception as error:
         if isinstance(error, Refusal) or spi.is_operational(error):
             raise
@@ -42,8 +47,14 @@ def rescan(release: KeyedRelease, number: int) -> CellCounts:
     return counts
 
 
-def _scan(release: KeyedRelease, relation: int, number: int) -> CellCounts:
+def _scan(release: KeyedRelease, relation: int, frozen: list[int], number: int) -> CellCounts:
+    """The gate, in sql/37_gate.sql, guards only the frozen tables."""
+    if relation not in frozen:
+        raise _changed(release, "it has been dropped, or the release retracted")
     layout, source = release.layout, inspect(relation)
+    for member in source.members:
+        if member.oid not in frozen:
+            raise _changed(release, f"{member.shown} has been added to it")
     if hazard := find_hazard(source, layout):
         raise _changed(release, hazard)
     if not hold(source, source.members):

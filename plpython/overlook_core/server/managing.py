@@ -1,0 +1,92 @@
+"""What a curator does to a release that exists: choosing its readers, and retracting it.
+
+Nothing here loads the release, so a damaged one can be retracted.
+"""
+
+from typing import NamedTuple
+
+from overlook_core.errors import NotAllowed, shown
+from overlook_core.postgres import spi
+from overlook_core.server import freezing, ledger, leftovers, readers, releases
+
+
+class Found(NamedTuple):
+    id: str
+    name: str
+    source_id: str
+    source: str
+    relation: int | None
+    may_retract: bool
+    may_set_readers: bool
+
+
+def find(name: str | None) -> Found:
+    """Among the releases that the current user may read."""
+    curator = spi.current_user()
+
+    def look() -> Found:
+        (row,) = spi.query(
+            """SELECT releases.id::text, releases.name, releases.source_id::text, sources.name AS source,
+                      pg_class.oid::int8 AS relation,
+                      oversees OR published_by = role OR has_table_privilege(role, pg_class.oid, 'SELECT')
+                          AS may_retract,
+                      oversees OR published_by = role AND NOT restricted AS may_set_readers
+               FROM overlook_private.releases
+               JOIN overlook_private.rights ON release_id = releases.id AND role = $2
+               JOIN overlook_private.named_sources AS sources ON sources.id = releases.source_id
+               LEFT JOIN pg_class ON pg_class.oid = relation WHERE releases.id = $1""",
+            ("uuid", releases.id_of(name, curator)),
+            ("name", curator),
+        )
+        return Found(**row)
+
+    return spi.as_role(spi.OWNER, look)
+
+
+def _refusal(action: str, name: str) -> NotAllowed:
+    return NotAllowed(
+        f"permission denied to {action} {shown(name)}",
+        "That is for whoever published it, a curator who can read its source, or a superuser.",
+    )
+
+
+def set_readers(name: str | None, names: object) -> str:
+    curator = spi.current_user()
+    spi.as_role(spi.OWNER, ledger.lock)
+    release = find(name)
+    if not release.may_set_readers:
+        raise _refusal("set the readers of", release.name)
+    roles = readers.checked(names)
+
+    def change() -> None:
+        before = readers.current(release.id)
+        ledger.record("set_readers", curator, release.source_id, (release.id, release.name), readers=roles)
+        readers.store(release.id, release.name, curator, before, roles)
+
+    spi.as_role(spi.OWNER, change)
+    return release.name
+
+
+def dependents(name: str | None) -> list[spi.Row]:
+    release = find(name)
+    return spi.as_role(spi.OWNER, lambda: leftovers.dependents(leftovers.views_of(release.id)))
+
+
+def retract(name: str | None) -> str:
+    release, curator = find(name), spi.current_user()
+    if not release.may_retract:
+        raise _refusal("retract", release.name)
+
+    def destroy() -> list[int]:
+        frozen = freezing.end_scans(release.id)  # before the lock, as it may wait
+        ledger.lock()
+        views = leftovers.views_of(release.id)
+        if spi.query(
+            "DELETE FROM overlook_private.releases WHERE id = $1 RETURNING id", ("uuid", release.id)
+        ):
+            ledger.record("retract", curator, release.source_id, (release.id, release.name))
+            leftovers.sweep(views)
+        return frozen
+
+    freezing.thaw(spi.as_role(spi.OWNER, destroy), release.id)
+    return release.name
