@@ -2,6 +2,7 @@
 
 import json
 
+import psycopg
 import pytest
 
 from overlook_pg.client import Client
@@ -107,7 +108,7 @@ def test_a_scan_can_be_cancelled(db):
 def test_a_character_that_latin1_lacks_is_refused(db):
     policy = {"epsilon": 1, "columns": {"stadt": {"values": ["Łódź"]}}}
     for escaped in (True, False):
-        with refused("22P05", "LATIN1"):
+        with pytest.raises(psycopg.errors.UntranslatableCharacter, match="LATIN1"):
             db.publish("polen", TABLE, json.dumps(policy, ensure_ascii=escaped))
     with pytest.raises(OverlookError, match="LATIN1") as caught:
         Client(db.analyst).count("zählung", filter={"stadt": "Łódź"})
