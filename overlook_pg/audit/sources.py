@@ -13,6 +13,12 @@ _RELEASES = """
     LEFT JOIN pg_class ON relname = release AND relnamespace = 'overlook_quantized'::regnamespace
     ORDER BY release
 """
+# A release with readers has a view there, whose column bears its name.
+_HIDDEN = """
+    SELECT attname::text FROM pg_attribute JOIN pg_class ON pg_class.oid = attrelid AND attnum = 1
+    WHERE relnamespace = to_regnamespace('overlook_readers')
+    EXCEPT SELECT release FROM overlook.releases
+"""
 _STATISTICS = "SELECT 'pg_statistic'::regclass::oid UNION SELECT 'pg_statistic_ext_data'::regclass::oid"
 _PUBLICATIONS = """
     SELECT quote_ident(pubname), array_agg(name) FROM pg_publication_tables,
@@ -43,6 +49,9 @@ class Sources:
         return ways_to_read(self._connection, self._catalog, carriers, audience, "source")
 
     def notes(self, analysts: Audience) -> Iterator[Finding]:
+        if hidden := [name for (name,) in self._connection.execute(_HIDDEN)]:
+            problem = f"this login may not read {listed(hidden)}, so who can read the source was not checked"
+            yield Finding(False, "source", problem, "Run `overlook audit` as a superuser")
         if not self._oids:
             return
         relations = [self._catalog.relations[oid] for oid in self._carriers]

@@ -21,6 +21,7 @@ _BUILT_IN = {"enum": "text", "character": "bpchar"}
 
 # The source's own type, where it adds something (an enum's order, char(n)'s padding), can hold
 # every cell, and is open to the analyst. The catalogs give it; the table is never read.
+# An enum that has since changed or gone keeps its order through the noisy views' copy.
 _COLUMNS = """
     WITH RECURSIVE declared(name, type, typmod) AS (
         SELECT attname::text, atttypid, atttypmod
@@ -32,7 +33,7 @@ _COLUMNS = """
     )
     SELECT column_name, columns.type, kind, cells, low, high, step, timezone, scale, spec::text,
            kind = 'boundaries' AND spec ? 'max',
-           (SELECT pg_catalog.format_type(pg_type.oid, typmod)
+           coalesce((SELECT pg_catalog.format_type(pg_type.oid, typmod)
             FROM declared JOIN pg_catalog.pg_type ON pg_type.oid = declared.type
             WHERE name = column_name
               AND pg_catalog.has_schema_privilege(typnamespace, 'USAGE')
@@ -43,7 +44,12 @@ _COLUMNS = """
                   WHERE CASE typtype
                       WHEN 'e' THEN value NOT IN (
                           SELECT enumlabel::text FROM pg_catalog.pg_enum WHERE enumtypid = pg_type.oid)
-                      ELSE typmod >= 0 AND length(value) > typmod - 4 END))
+                      ELSE typmod >= 0 AND length(value) > typmod - 4 END)),
+           (SELECT pg_catalog.format_type(atttypid, NULL)
+            FROM overlook.synopses
+            JOIN pg_catalog.pg_attribute ON attrelid = pg_catalog.to_regclass(view_name)
+            WHERE columns.type = 'enum' AND synopses.release = columns.release
+              AND synopses.columns[attnum] = column_name LIMIT 1))
     FROM overlook.columns WHERE release = %(release)s ORDER BY position
 """
 

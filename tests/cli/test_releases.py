@@ -114,6 +114,49 @@ def test_retract_refunds_nothing(curator, policy_file):
     assert "spent 1.5, remaining 0" in succeeds("budget", "visits").out
 
 
+def test_retract_names_users_views_in_the_question_and_the_result(curator, policy_file):
+    succeeds("publish", "visits", "--policy", policy_file(), "--yes")
+    curator.curator.execute("""CREATE VIEW ages AS TABLE overlook_quantized.visits;
+                               CREATE MATERIALIZED VIEW kept AS TABLE ages""")
+    status, screen = in_terminal("retract", "visits", prompt="[y/N]", typed="y\n")
+    assert status == 0
+    for part in screen.split("[y/N]"):
+        assert "view public.ages, materialized view public.kept" in " ".join(part.split())
+
+
+def test_readers_are_set_and_shown(curator, policy_file):
+    publish = ["publish", "visits", "--policy", policy_file(), "--yes", "--readers"]
+    ask = ["histogram", "visits", "age", "-d", curator.dsn("analyst")]
+    for wrong in ("curator,nobody", ""):
+        assert "does not exist" in fails(*publish, wrong)
+    assert 'may read "visits": curator, outsider.' in succeeds(*publish, "curator, outsider").err
+    assert "no release" in fails(*ask)
+    shown = succeeds("readers", "visits", "--format=json").json()
+    assert shown == [{"release": "visits", "readers": ["curator", "outsider"]}]
+    assert succeeds("readers", "visits", "analyst").out.endswith('may read "visits": analyst.\n')
+    succeeds(*ask)
+    assert "exclude each other" in fails("readers", "visits", "analyst", "--everyone")
+    assert "No analyst" in succeeds("readers", "visits", "--nobody").out
+    fails(*ask)
+    assert "Every analyst" in succeeds("readers", "visits", "--everyone").out
+    succeeds(*ask)
+
+
+def test_budget_shows_who_set_it_and_who_retracted(curator, policy_file):
+    succeeds("publish", "visits", "--policy", policy_file(), "--yes")
+    succeeds("retract", "visits", "--yes", "-d", curator.dsn("admin"))
+    lines = [line.split() for line in succeeds("budget", "visits", "--limit", "4").out.splitlines()]
+    assert [(line[0], line[-1]) for line in lines if line and line[0] in ("visits", "4")] == [
+        ("visits", "postgres"),
+        ("4", "curator"),
+    ]
+
+
+def test_a_database_of_an_earlier_format_is_named_as_the_cause(curator):
+    curator.admin.execute("UPDATE overlook_private.installation SET format = 1")
+    assert "overlook install" in fails("budget", "visits")
+
+
 def test_an_analyst_can_do_none_of_the_curators_work(curator, policy_file):
     succeeds("publish", "visits", "--policy", policy_file(), "--yes")
     for command in [

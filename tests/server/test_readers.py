@@ -3,13 +3,16 @@
 import json
 import subprocess
 
+import httpx
 import psycopg
 import pytest
 
+from overlook_pg.audit import audit
 from overlook_pg.client import Client
 from overlook_pg.errors import UnknownRelease
 from overlook_pg.export import export_release
 from overlook_pg.install import create_roles, install
+from overlook_pg.web import serving
 from tests.server.helpers import DIGITS, EXACT, column, counts, notices, publish_digits, refused, rows, value
 
 POLICY = {"epsilon": EXACT, "columns": {"x": DIGITS}, "distinct": [{"column": "x"}]}
@@ -127,6 +130,28 @@ def test_plain_sql_and_export(published, server):
                 route()
             assert caught.value.hint == 'The releases are "open".'
         assert export_release(published.hr, "pay", target.admin).rows_by_table["pay_by_x"] == 11
+
+
+def test_the_analysts_page(published):
+    for login, names in [("analyst", ["open"]), ("hr_person", ["open", "pay"])]:
+        with (
+            serving(published.dsn(login)) as address,
+            httpx.Client(base_url=address, trust_env=False) as page,
+        ):
+            assert [
+                each["release"] for each in page.post("/api/releases", json={}).json()["releases"]
+            ] == names
+            for route in ("release", "count"):
+                answer = page.post(f"/api/{route}", json={"release": "pay"})
+                assert ("rows" in answer.json(), "no release" in answer.text) == (
+                    "pay" in names,
+                    "pay" not in names,
+                )
+
+
+def test_an_audit_says_what_it_could_not_see(published):
+    for connection, blind in [(published.stranger, True), (published.curator, False)]:
+        assert any("may not read pay" in each.problem for each in audit(connection)) == blind
 
 
 def test_the_current_user_counts_and_not_the_login(published):

@@ -3,8 +3,9 @@
 import pytest
 
 from overlook_pg.client import Client
+from overlook_pg.errors import OverlookError
 from overlook_pg.export import export_release
-from overlook_pg.install import install
+from overlook_pg.install import install, uninstall
 from tests.server.helpers import DIGITS, EXACT, column, counts, notices, publish_digits, refused, rows, value
 
 SOURCE = """
@@ -59,10 +60,25 @@ def test_a_snapshot_outlives_anything_done_to_its_source(moods, server):
         ]:
             moods.curator.execute(change)
             assert rows(moods.analyst, MOODS) == [("sad", 1), ("ok", 2)], change
-            answer = Client(moods.analyst).sql("SELECT count(*) FROM t WHERE m = 'ok' ")
+            answer = Client(moods.analyst).sql("SELECT count(*) FROM t WHERE m = 'ok'")
             assert answer.rows[0][0] == 2, change
             export_release(moods.analyst, "t", target.admin, replace=True)
             assert value(target.admin, "SELECT count FROM t_by_m WHERE m = 'ok'") == 2, change
+
+
+def test_plain_sql_keeps_the_order_of_an_enum_that_is_gone(moods):
+    query = "SELECT m, count(*) FROM t WHERE m >= 'sad' GROUP BY m ORDER BY m"
+    before = Client(moods.analyst).sql(query).rows
+    moods.curator.execute("DROP TYPE mood CASCADE")
+    assert Client(moods.analyst).sql(query).rows == before
+    assert [row[:2] for row in before] == [("sad", 1), ("ok", 2)]
+
+
+def test_uninstall_spares_a_users_column_of_our_enum(moods):
+    moods.curator.execute("CREATE TABLE kept AS TABLE overlook_views.t_by_m; SELECT overlook.retract('t')")
+    with pytest.raises(OverlookError, match=r"public\.kept"):
+        uninstall(moods.admin)
+    assert value(moods.curator, "SELECT count FROM kept WHERE m = 'ok'") == 2
 
 
 def test_releases_share_an_enum_until_its_labels_change(moods):
