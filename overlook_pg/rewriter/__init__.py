@@ -12,15 +12,16 @@ from overlook_pg.database import Connection
 from overlook_pg.errors import InvalidArgument, UnsupportedQuery
 from overlook_pg.rewriter import tree
 from overlook_pg.rewriter.catalog import can_list_cells
-from overlook_pg.rewriter.grammar import parse_select
+from overlook_pg.rewriter.grammar import may_name_release, parse_select
 from overlook_pg.rewriter.guards import guard
 from overlook_pg.rewriter.notices import Notices
+from overlook_pg.rewriter.options import Ask, Options
 from overlook_pg.rewriter.over_cells import OverCells
 from overlook_pg.rewriter.over_filters import OverFilters
 from overlook_pg.rewriter.query import map_expressions, resolve
 from overlook_pg.rewriter.zones import Zones
 
-__all__ = ["Rewritten", "rewrite"]
+__all__ = ["Ask", "Options", "Rewritten", "may_name_release", "rewrite"]
 
 
 @dataclass(frozen=True)

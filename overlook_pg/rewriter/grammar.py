@@ -11,6 +11,10 @@ MAX_TOKENS = 2_000  # not counting constants and commas; bounds the depth before
 MAX_DEPTH = 40
 
 _FLAT_TOKENS = {"ICONST", "FCONST", "SCONST", "ASCII_44", "SQL_COMMENT", "C_COMMENT"}
+_OPENINGS = {
+    *("SELECT", "WITH", "TABLE", "VALUES", "ASCII_40"),
+    *("DECLARE", "EXPLAIN", "COPY", "CREATE", "INSERT", "PREPARE"),
+}
 _PARTS = (
     ast.A_Indices,
     ast.A_Star,  # refused later, when the hint can name a column
@@ -73,6 +77,16 @@ _REFUSED_NODES: dict[type, tuple[str, str]] = {
     ast.RangeTableSample: ("TABLESAMPLE cannot be answered", "Remove it: every answer covers all the rows."),
     ast.ParamRef: ("parameters such as $1 are not supported", "Write the value in the query."),
 }
+
+
+def may_name_release(text: str) -> bool:
+    """False where the tokens alone show that a statement is not the rewriter's."""
+    try:
+        kinds = [token.name for token in scan(text)] if len(text) <= MAX_BYTES else []
+    except (ParseError, UnicodeError):
+        return False
+    kinds = [kind for kind in kinds if not kind.endswith("_COMMENT")]
+    return bool(kinds) and kinds[0] in _OPENINGS and ("TABLE" in kinds or {"SELECT", "FROM"} <= set(kinds))
 
 
 def parse_select(query: str) -> ast.SelectStmt:
