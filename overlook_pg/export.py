@@ -28,7 +28,7 @@ _SYNOPSES = SQL(
 )
 _DISTINCT_COUNTS = SQL(
     "SELECT columns[1] AS column_name, epsilon, noisy.*"
-    " FROM (SELECT * FROM overlook.synopses WHERE release = {release} AND kind = 'distinct' OFFSET 0)"
+    " FROM (SELECT * FROM overlook.synopses WHERE release = {release} AND cardinality(by) = 0 OFFSET 0)"
     " AS listed, {distinct_count}({release}, columns[1]) AS noisy ORDER BY synopsis"
 )
 _RELATIONS = """

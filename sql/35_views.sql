@@ -42,7 +42,9 @@ CREATE OR REPLACE VIEW overlook.releases WITH (security_barrier) AS
            mechanism, published_at, published_by, policy, sources.relation,
            CASE WHEN restricted THEN ARRAY(
                SELECT pg_get_userbyid(grantee)::text FROM overlook_private.listed_roles
-               WHERE list = release_id::text::name AND is_reader ORDER BY 1) END AS readers
+               WHERE list = release_id::text::name AND is_reader ORDER BY 1) END AS readers,
+           coalesce((summary ->> 'delta')::numeric, 0) AS delta, coalesce(summary ->> 'noise', 'laplace') AS noise,
+           (policy ->> 'together')::numeric::integer AS together
     FROM overlook_private.releases JOIN overlook_private.readable ON release_id = id
     JOIN overlook_private.named_sources AS sources ON sources.id = releases.source_id;
 COMMENT ON VIEW overlook.releases IS
@@ -51,23 +53,34 @@ COMMENT ON VIEW overlook.releases IS
 CREATE OR REPLACE VIEW overlook.columns WITH (security_barrier) AS
     SELECT releases.name AS release, entry.name AS column_name, entry.position, entry.type, entry.kind, entry.cells,
            entry.low, entry.high, entry.step, entry.timezone, entry.levels, policy -> 'columns' -> entry.name AS spec,
-           entry.scale
+           entry.scale, coalesce(entry.clamp, false) AS clamp, entry.other
     FROM overlook_private.releases JOIN overlook_private.readable ON release_id = id,
     jsonb_to_recordset(summary -> 'columns') AS entry(
         name text, position integer, type text, kind text, cells bigint,
-        low text, high text, step text, timezone text, levels integer, scale integer);
+        low text, high text, step text, timezone text, levels integer, scale integer, clamp boolean, other text);
 COMMENT ON VIEW overlook.columns IS
     'One row for each published column. type is a built-in type or "enum"; kind is steps, boundaries or values; scale is the s of numeric(p, s).';
 
+CREATE OR REPLACE VIEW overlook.measures WITH (security_barrier) AS
+    SELECT releases.name AS release, entry.name AS column_name, entry.type, entry.low, entry.high, entry.unit, entry.scale,
+           entry.position
+    FROM overlook_private.releases JOIN overlook_private.readable ON release_id = id,
+    jsonb_to_recordset(summary -> 'measures') AS entry(
+        name text, type text, low numeric, high numeric, unit numeric, scale integer, position integer);
+COMMENT ON VIEW overlook.measures IS
+    'One row for each measure. Its values are clamped to [low, high], and added up in whole units.';
+
 CREATE OR REPLACE VIEW overlook.synopses WITH (security_barrier) AS
     SELECT releases.name AS release, entry.synopsis, entry.kind, entry.columns, entry.epsilon, entry.cells,
-           entry.cell_margin, entry.range_margin, 'overlook_views.' || quote_ident(entry.view) AS view_name
+           entry.cell_margin, entry.range_margin, 'overlook_views.' || quote_ident(entry.view) AS view_name,
+           entry.bucket_margin, entry.measure, entry.sum_margin, entry.by
     FROM overlook_private.releases JOIN overlook_private.readable ON release_id = id,
     jsonb_to_recordset(summary -> 'synopses') AS entry(
         synopsis integer, kind text, columns text[], epsilon numeric, cells bigint,
-        cell_margin bigint, range_margin bigint, view text);
+        cell_margin bigint, range_margin bigint, view text,
+        bucket_margin bigint, measure text, sum_margin double precision, by text[]);
 COMMENT ON VIEW overlook.synopses IS
-    'One row for each synopsis (kind "counts") and distinct count (kind "distinct"), with typical 99% margins and its noisy view.';
+    'One row for each synopsis (kind "counts" or "measure") and distinct count (kind "distinct"), with typical 99% margins and its noisy view.';
 
 -- Curators need every budget. An analyst does not see a source whose releases are all for others.
 CREATE OR REPLACE VIEW overlook_private.visible_sources AS
@@ -79,23 +92,27 @@ CREATE OR REPLACE VIEW overlook.ledger WITH (security_barrier) AS
     SELECT published.entry, published.release, sources.name AS source, published.epsilon, published.spent,
            sources.budget, published.recorded_at AS published_at, published.curator AS published_by,
            retracted.recorded_at AS retracted_at, published.privacy_unit, published.max_rows,
-           retracted.curator AS retracted_by, budgeted.recorded_at AS budget_set_at, budgeted.curator AS budget_set_by
-    FROM (SELECT *, sum(epsilon) OVER (PARTITION BY source_id ORDER BY entry) AS spent
-          FROM overlook_private.ledger WHERE action = 'publish') AS published
+           retracted.curator AS retracted_by, budgeted.recorded_at AS budget_set_at, budgeted.curator AS budget_set_by,
+           published.delta, published.delta_spent
+    FROM (SELECT *, sum(epsilon) OVER so_far AS spent, sum(delta) OVER so_far AS delta_spent
+          FROM overlook_private.ledger WHERE action = 'publish'
+          WINDOW so_far AS (PARTITION BY source_id ORDER BY entry)) AS published
     JOIN overlook_private.readable USING (release_id)
     JOIN overlook_private.named_sources AS sources ON sources.id = published.source_id
     LEFT JOIN overlook_private.ledger AS retracted
            ON retracted.release_id = published.release_id AND retracted.action = 'retract'
     LEFT JOIN (SELECT DISTINCT ON (source_id) source_id, recorded_at, curator FROM overlook_private.ledger
                WHERE action = 'set_budget' ORDER BY source_id, entry DESC) AS budgeted ON budgeted.source_id = sources.id;
-COMMENT ON VIEW overlook.ledger IS 'Every release ever published, with the running total of epsilon spent on its source.';
+COMMENT ON VIEW overlook.ledger IS 'Every release ever published, with the running totals of epsilon and delta spent on its source.';
 
 CREATE OR REPLACE VIEW overlook.history WITH (security_barrier) AS
-    SELECT entry, recorded_at, curator, action, sources.name AS source, release, epsilon, ledger.budget, readers
+    SELECT entry, recorded_at, curator, action, sources.name AS source, release, epsilon, ledger.budget, readers, delta
     FROM overlook_private.ledger JOIN overlook_private.visible_sources AS sources ON sources.id = source_id
     WHERE release_id IS NULL OR release_id IN (SELECT release_id FROM overlook_private.readable);
 COMMENT ON VIEW overlook.history IS 'Who did what, and when: publish, retract, set_budget and set_readers.';
 
 CREATE OR REPLACE VIEW overlook.budgets WITH (security_barrier) AS
-    SELECT name AS source, budget, spent, budget - spent AS remaining, relation FROM overlook_private.visible_sources;
+    SELECT name AS source, budget, spent, budget - spent AS remaining, relation,
+           (SELECT coalesce(sum(delta), 0) FROM overlook_private.ledger WHERE source_id = id) AS delta_spent
+    FROM overlook_private.visible_sources;
 COMMENT ON VIEW overlook.budgets IS 'Each source''s budget and how much of it is spent. relation is NULL once the source is dropped.';

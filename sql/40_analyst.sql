@@ -117,7 +117,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION @api@.private_distinct_count(text, text, jsonb, double precision) IS
-    'The noisy number of distinct raw values of a column listed under "distinct". It covers the whole release: a filter is refused.';
+    'The noisy number of distinct raw values of a column listed under "distinct". A filter picks one cell of each column under its "by".';
 
 CREATE OR REPLACE FUNCTION @api@.private_quantiles(
     release text, column_name text, fractions double precision[] DEFAULT '{0.25,0.5,0.75}',
@@ -142,7 +142,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION @api@.private_mean(text, text, jsonb, double precision) IS
-    'The mean of the rows inside a numeric column''s cells. The interval covers the noise and the width of the cells.';
+    'The mean of a measure''s clamped values. Or else that of the rows inside a column''s cells, whose width the interval then covers too.';
 
 CREATE OR REPLACE FUNCTION @api@.private_sum(
     release text, column_name text, filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
@@ -154,4 +154,22 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION @api@.private_sum(text, text, jsonb, double precision) IS
-    'The sum of the rows inside a numeric column''s cells. The interval covers the noise and the width of the cells.';
+    'The sum of a measure''s clamped values. Or else that of the rows inside a column''s cells, whose width the interval then covers too.';
+
+CREATE OR REPLACE FUNCTION overlook.measure_buckets(
+    release text, measure text, x_column text, y_column text DEFAULT NULL,
+    x_buckets integer DEFAULT NULL, y_buckets integer DEFAULT NULL,
+    filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99,
+    x_edges anyarray DEFAULT NULL::text[], y_edges anycompatiblearray DEFAULT NULL::text[])
+RETURNS SETOF overlook.measure_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
+BEGIN
+    PERFORM overlook._fits(pg_column_size(ROW(release, measure, x_column, y_column, filter, x_edges, y_edges)),
+        greatest(cardinality(x_edges), cardinality(y_edges)));
+    RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.measure_row, overlook._ask('measure_buckets', release,
+        jsonb_build_object('measure', measure, 'x_column', x_column, 'y_column', y_column,
+                           'x_buckets', x_buckets, 'y_buckets', y_buckets, 'x_edges', x_edges, 'y_edges', y_edges,
+                           'filter', filter, 'confidence', confidence)));
+END
+$$;
+COMMENT ON FUNCTION overlook.measure_buckets IS
+    'A measure''s sum and mean in each bucket of one or two columns. The mean is NULL where noise could explain the rows.';

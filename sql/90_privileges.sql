@@ -22,7 +22,8 @@ GRANT EXECUTE ON FUNCTION overlook._read_as_owner TO PUBLIC;
 
 -- Analysts.
 GRANT USAGE ON SCHEMA @api@, overlook_views TO overlook_analyst;
-GRANT SELECT ON overlook.releases, overlook.columns, overlook.synopses, overlook.ledger, overlook.history, overlook.budgets
+GRANT SELECT ON overlook.releases, overlook.columns, overlook.measures, overlook.synopses,
+    overlook.ledger, overlook.history, overlook.budgets
     TO overlook_analyst, overlook_owner;
 GRANT EXECUTE ON FUNCTION
     @api@.private_histogram(text, text, integer, jsonb, double precision),
@@ -36,6 +37,7 @@ GRANT EXECUTE ON FUNCTION
     @api@.private_quantiles(text, text, double precision[], jsonb, double precision),
     @api@.private_mean(text, text, jsonb, double precision),
     @api@.private_sum(text, text, jsonb, double precision),
+    overlook.measure_buckets,
     overlook.cells, overlook.column_cells, overlook.cell_margins, overlook.margin, overlook.weighted_margin,
     overlook._fits, overlook._lower_bounds, overlook._ask, overlook._answer
     TO overlook_analyst;
@@ -86,7 +88,7 @@ BEGIN
     FOR target IN
         SELECT pg_class.oid::regclass AS name FROM pg_class JOIN pg_roles ON pg_roles.oid = relowner AND rolsuper
         WHERE pg_class.oid = ANY ('{
-            overlook.installation, overlook.releases, overlook.columns, overlook.synopses, overlook.ledger,
+            overlook.installation, overlook.releases, overlook.columns, overlook.measures, overlook.synopses, overlook.ledger,
             overlook.history, overlook.budgets, overlook_private.named_sources, overlook_private.visible_sources,
             overlook_private.audiences, overlook_private.listed_roles, overlook_private.rights, overlook_private.readable,
             overlook_private.release_views, overlook_private.scan_gate, overlook_private.curators_turn}'::regclass[])

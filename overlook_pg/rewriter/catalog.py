@@ -182,7 +182,9 @@ def find_release(connection: Connection, api_schema: str, source: ast.RangeVar) 
     name = _release_name(connection, source.schemaname, str(source.relname))
     columns = [Column(*row) for row in connection.execute(_COLUMNS, {"release": name})]
     synopses = connection.execute(
-        "SELECT kind, columns FROM overlook.synopses WHERE release = %s ORDER BY synopsis", [name]
+        "SELECT kind, columns FROM overlook.synopses WHERE release = %s AND measure IS NULL"
+        " ORDER BY synopsis",
+        [name],
     ).fetchall()
     unit = "SELECT privacy_unit, max_rows FROM overlook.releases WHERE release = %s"
     privacy_unit, max_rows = connection.execute(unit, [name]).fetchone() or (None, None)

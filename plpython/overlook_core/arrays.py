@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 Ints = np.ndarray[Any, np.dtype[np.int64]]
+Bools = np.ndarray[Any, np.dtype[np.bool_]]
 Floats = np.ndarray[Any, np.dtype[np.float64]]
 Words = np.ndarray[Any, np.dtype[np.uint64]]
+Numbers = np.ndarray[Any, np.dtype[Any]]  # whole, not negative, and of any width
 
 # Gives the count of each combination of one node from every axis.
 NodeCounts = Callable[[Sequence[Ints]], Ints]

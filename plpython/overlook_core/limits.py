@@ -5,11 +5,15 @@ from decimal import Decimal
 MIN_EPSILON = Decimal("0.0001")
 MAX_EPSILON = Decimal(1_000_000)
 WEAK_EPSILON = 10
+GAUSSIAN_EPSILON = 10_000  # above it, Laplace noise is the smaller by far, and so is used even with delta
+MIN_DELTA = Decimal("1e-20")
+MAX_DELTA = Decimal("1e-5")
 MAX_BUDGET = 10**12
 
 POLICY_BYTES = 1_000_000
 COLUMNS = 200
-SYNOPSES = 500
+LISTED_SYNOPSES = 500
+SYNOPSES = 2000
 SYNOPSIS_COLUMNS = 3
 NUMBER_DIGITS = 300
 LISTED_CELLS = 10_000  # entries of "values" or "boundaries"
@@ -23,6 +27,8 @@ MAX_ROWS = 1_000_000
 NOISE_SCALE = 2**32  # keeps sums of noise inside 63 bits
 NOISE_RATE = 40  # of 1 / scale: past this, exp(-rate) would vanish in 64 bits. The cap only adds noise
 PADDING_CELLS = 2**23  # what the noise of the row count may add to a large synopsis's storage
+MEASURE_UNITS = 2**30  # keeps sums over 2^33 rows inside 63 bits
+DISTINCT_CELLS = 2**16
 NAME_BYTES = 63
 
 BUCKETS = 10_000

@@ -30,3 +30,13 @@ CREATE TABLE overlook_private.frozen_tables (
 
 -- It gains arguments, and a second function of its name would make every call ambiguous.
 DROP FUNCTION IF EXISTS overlook.publish(text, regclass, jsonb);
+
+ALTER TABLE overlook_private.ledger ADD delta numeric NOT NULL DEFAULT 0
+    CONSTRAINT only_publishing_spends_delta CHECK (delta = 0 OR delta > 0 AND action = 'publish');
+
+CREATE TYPE overlook.measure_row AS (
+    x_bucket integer, x_label text, x_low text, x_high text,
+    y_bucket integer, y_label text, y_low text, y_high text,
+    sum double precision, sum_ci_low double precision, sum_ci_high double precision,
+    mean double precision, mean_ci_low double precision, mean_ci_high double precision
+);

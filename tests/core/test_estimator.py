@@ -7,7 +7,7 @@ from overlook_core.analysis import estimator
 from overlook_core.analysis.ranges import Ranges, badic_decomposition
 from overlook_core.analysis.weights import range_power_sums, weighted_power_sums
 from overlook_core.errors import LimitExceeded
-from overlook_core.policy.shape import choose_tree
+from overlook_core.policy.shape import even_tree
 from overlook_core.trusted.counts import CellCounts
 from tests.core.simulated import counts_of, layout_of, release_of
 
@@ -50,7 +50,7 @@ def test_working_in_parts_changes_nothing(shape, monkeypatch):
     random, release = np.random.default_rng(2), release_of(layout_of(*shape), 0)
     ranges = [random_ranges(random, cells) for cells in shape]
     at_once = counts(release, *ranges)
-    monkeypatch.setattr(estimator, "_NODES_AT_ONCE", 5)
+    monkeypatch.setattr(estimator, "NODES_AT_ONCE", 5)
     monkeypatch.setattr(estimator, "_EDGES_AT_ONCE", 3)
     assert (counts(release, *ranges) == at_once).all()
 
@@ -61,29 +61,31 @@ def test_it_is_unbiased():
     assert (abs(errors.mean(axis=0)) < 4 * errors.std(axis=0) / len(errors) ** 0.5).all()
 
 
+@pytest.mark.parametrize("rule", [estimator.ALONE, estimator.Rule(forward=True)])
 @pytest.mark.parametrize(("cells", "branching"), [(5, None), (100, None), (1441, None), (31, 2), (50, 7)])
-def test_the_weights_are_those_that_the_estimator_really_uses(cells, branching):
-    tree, random, large = choose_tree(cells, branching), np.random.default_rng(3), 10**9
+def test_the_weights_are_those_that_the_estimator_really_uses(cells, branching, rule):
+    tree = layout_of(cells, branching=branching).columns["a"].tree
+    random, large = np.random.default_rng(3), 10**9
     levels = tree.levels(np.arange(tree.missing_node + 1))
     for _ in range(4):
         ranges = random_ranges(random, cells)
+        axes = [estimator.Axis(tree, ranges, rule)]
         weights = np.array(
             [
-                estimator.estimate([tree], lambda asked, node=node: (asked[0] == node) * large, [ranges])
-                / large
+                estimator.estimate(axes, lambda asked, node=node: (asked[0] == node) * large) / large
                 for node in range(tree.missing_node + 1)
             ]
         )
         factors = random.normal(size=ranges.size)
         for place, power in enumerate((2, 4)):
             by_level = [(weights[levels == level] ** power).sum(axis=0) for level in range(tree.height + 1)]
-            assert np.allclose(range_power_sums(tree, ranges)[place, :-1], by_level, atol=1e-6)
+            assert np.allclose(range_power_sums(tree, ranges, rule)[place, :-1], by_level, atol=1e-6)
             summed = np.bincount(levels, (weights @ factors) ** power)
-            assert np.allclose(weighted_power_sums([tree], [ranges], factors)[place, :-1], summed, atol=1e-5)
+            assert np.allclose(weighted_power_sums(axes, factors)[place, :-1], summed, atol=1e-5)
 
 
 @pytest.mark.parametrize(
-    ("cells", "lowest", "highest"), [(100, 6.5, 7.5), (1024, 12, 13.3), (4096, 15.5, 17.5)]
+    ("cells", "lowest", "highest"), [(100, 7.2, 8.2), (1024, 12, 13.6), (4096, 15.8, 17.8)]
 )
 def test_the_error_of_random_ranges(cells, lowest, highest):
     """Too small an error would mean too little noise."""
@@ -129,4 +131,6 @@ def test_badic_nodes_are_aligned_and_tile_their_range(branching):
 def test_an_interval_that_needs_too_many_nodes_is_refused():
     starts = np.arange(300) * 2**16 + 1
     with pytest.raises(LimitExceeded, match="nodes"):
-        weighted_power_sums([choose_tree(2**32, 2**16)], [Ranges(starts, starts + 1)], np.ones(300))
+        weighted_power_sums(
+            [estimator.Axis(even_tree(2**32, 2**16), Ranges(starts, starts + 1))], np.ones(300)
+        )

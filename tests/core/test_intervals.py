@@ -8,7 +8,6 @@ import pytest
 from overlook_core.analysis import statistics
 from overlook_core.analysis.intervals import margins
 from overlook_core.analysis.ranges import Ranges
-from overlook_core.analysis.weights import range_power_sums
 from tests.core.simulated import counts_of, layout_of, release_of
 
 # Ranges that lie far apart in their tree are as good as further keys.
@@ -37,8 +36,8 @@ def errors_and_margins(shape, length, stride, epsilon, confidence):
         kept[name] = Ranges(starts, starts + ((length or 1) if tree.height > 1 or len(shape) == 1 else 1))
     keys = 20_000 // np.prod([each.size for each in kept.values()])
     errors = [release_of(layout, seed).route(kept).counts(kept, {}) for seed in range(keys)]
-    sums = {name: range_power_sums(layout.columns[name].tree, each) for name, each in kept.items()}
-    cumulants = release_of(layout, 0).route(kept).cumulants(sums, {})
+    estimates = release_of(layout, 0).route(kept)
+    cumulants = estimates.cumulants({name: estimates.power_sums(name, kept[name]) for name in kept}, {})
     return np.abs(errors), [margins(cumulants, each) for each in confidence]
 
 

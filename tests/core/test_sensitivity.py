@@ -1,45 +1,52 @@
-"""By enumeration: whichever cell a new row lands in, it costs exactly the synopsis's epsilon."""
+"""By enumeration: wherever a new unit's rows land, they cost at most the stated budget, and some cost all."""
 
 import itertools
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
+from overlook_core.policy.accounting import rho_for
 from overlook_core.policy.layout import PrivacyUnit
 from overlook_core.policy.tree import Tree
 from overlook_core.trusted import synopsis as trusted
 from overlook_core.trusted.counts import CellCounts
-from tests.core.simulated import NO_ROWS, layout_of, noisy_synopsis
+from overlook_core.trusted.records import RecordCounts, Records
+from tests.core.simulated import bound, layout_of, noisy_synopsis, steps
 
 
-class RecordingSource:
-    """Stands in for the noise, and notes the scale that each node number is drawn at."""
+class Meter:
+    """Stands in for the samplers, and notes the size of noise that each node number is drawn at."""
 
-    def __init__(self):
-        self.scales = {}
+    def __init__(self, layout, monkeypatch):
+        self.layout, self.sizes = layout, {}
+        monkeypatch.setattr(trusted, "NoiseSource", lambda _: self)
+        monkeypatch.setattr(trusted, "gaussian", lambda _, *rest: self._draw(True, *rest))
 
     def laplace(self, numbers, scale):
-        for number in numbers.tolist():
-            assert self.scales.setdefault(number, scale) == scale
+        return self._draw(False, numbers, scale)
+
+    def _draw(self, gaussian, numbers, size):
+        assert gaussian == (self.layout.rho is not None)
+        for node in numbers.tolist():
+            assert self.sizes.setdefault(node, size) == size
         return np.zeros(len(numbers), np.int64)
+
+    def cost(self, number, counts):
+        """In epsilon for Laplace noise, and in rho for Gaussian."""
+        self.sizes = {}
+        trees = self.layout.trees(self.layout.synopses[number])
+        everything = [np.arange(tree.missing_node + 1) for tree in trees]
+        moved = noisy_synopsis(self.layout, 0, counts, number).nodes(everything).ravel().tolist()
+        assert sorted(self.sizes) == list(range(len(moved))), "each node needs noise of its own"
+        losses = (abs(each) if self.layout.rho is None else Fraction(each * each, 2) for each in moved)
+        return sum(loss / self.sizes[node] for node, loss in enumerate(losses) if loss)
 
 
 def privacy_losses(layout, monkeypatch, rows=1):
-    source = RecordingSource()
-    monkeypatch.setattr(trusted, "NoiseSource", lambda _: source)
-    trees = layout.trees(layout.synopses[0])
-    everything = [np.arange(tree.missing_node + 1) for tree in trees]
-    empty = noisy_synopsis(layout, 0, NO_ROWS).nodes(everything)
-    assert sorted(source.scales) == list(range(empty.size)), "each node needs noise of its own"
-    losses = set()
-    for cell in range(np.prod([tree.cells + 1 for tree in trees], dtype=int)):
-        moved = (
-            noisy_synopsis(layout, 0, CellCounts(np.array([cell]), np.array([rows]))).nodes(everything)
-            - empty
-        )
-        losses.add(sum(abs(int(moved.flat[node])) / source.scales[node] for node in np.flatnonzero(moved)))
-    return losses
+    meter, cells = Meter(layout, monkeypatch), layout.cells_with_missing(layout.synopses[0])
+    return {meter.cost(0, CellCounts(np.array([cell]), np.array([rows]))) for cell in range(cells)}
 
 
 @pytest.mark.parametrize("b", [2, 3, 5])
@@ -68,6 +75,34 @@ def test_two_columns_with_uneven_shares(monkeypatch):
 def test_a_person_with_the_most_rows(monkeypatch):
     layout = layout_of(10, branching=3)._replace(privacy_unit=PrivacyUnit("person", 7))
     assert privacy_losses(layout, monkeypatch, rows=7) == {1}
+
+
+@pytest.mark.parametrize("max_rows", [1, 2])
+@pytest.mark.parametrize("delta", [None, 1e-6])
+def test_a_whole_release_with_people_measures_and_distinct_counts(delta, max_rows, monkeypatch):
+    layout = bound(
+        {
+            "epsilon": 1,
+            "delta": delta,
+            "columns": {"a": steps(3, branching=2), "b": {"values": [0]}},
+            "measures": {"m": {"min": 5, "max": 7}},
+            "together": 2,
+            "distinct": [{"column": "person", "by": ["a"]}, {"column": "shop", "by": ["b"]}],
+            "privacy_unit": {"column": "person", "max_rows": max_rows},
+        }
+    )
+    meter, fields, worst = Meter(layout, monkeypatch), layout.all_fields(), 0
+    for number, synopsis in enumerate(layout.synopses):
+        own, costs = layout.fields(synopsis), []
+        possible = itertools.product(*(range(each.size if each in own else 1) for each in fields))
+        for rows in itertools.combinations_with_replacement(possible, max_rows):
+            # A person is one value in a cell. Each of their rows may be at a new shop.
+            table = np.array(sorted(set(rows)) if synopsis.distinct == "person" else rows)
+            numbers = {field.key: table[:, place] for place, field in enumerate(fields)}
+            costs.append(meter.cost(number, RecordCounts(Records(numbers, np.ones(len(table), int)), own)))
+        worst += max(costs)
+    budget = rho_for(Decimal(1), Decimal("1e-6")) if delta else 1
+    assert (0.98 if delta else 1) <= worst / budget <= 1  # variances are rounded up
 
 
 def test_a_node_has_one_noisy_count_however_it_is_asked_for():

@@ -16,7 +16,7 @@ ANALYST = PUBLIC | {
     *("schema overlook_views", "select history"),
     *(
         f"select {name}"
-        for name in ["releases", "columns", "synopses", "ledger", "budgets", "t_by_x", "v_by_x"]
+        for name in ["releases", "columns", "measures", "synopses", "ledger", "budgets", "t_by_x", "v_by_x"]
     ),
     *(
         f"execute private_{name}"
@@ -26,6 +26,7 @@ ANALYST = PUBLIC | {
     *(
         f"execute {name}"
         for name in [
+            "measure_buckets",
             "cells",
             "column_cells",
             "cell_margins",

@@ -49,7 +49,7 @@ def test_the_same_key_gives_the_same_answers_as_a_snapshot(db):
     policy = {
         "epsilon": 1,
         "columns": columns,
-        "synopses": [{"columns": each} for each in (["x", "y"], ["y"], [])],
+        "synopses": [{"columns": ["x", "y"]}],
         "distinct": [{"column": "x"}],
     }
     for storage in ("snapshot", "virtual"):

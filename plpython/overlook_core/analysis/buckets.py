@@ -10,17 +10,16 @@ import numpy as np
 
 from overlook_core import limits
 from overlook_core.analysis.arguments import Arguments, value_of, within_limit
+from overlook_core.analysis.estimates import Estimates
 from overlook_core.analysis.filters import compared
 from overlook_core.analysis.ranges import Ranges, common
-from overlook_core.analysis.release import union_power_sums
-from overlook_core.analysis.round_edges import MOST_BUCKETS, round_edges
-from overlook_core.analysis.weights import range_power_sums
 from overlook_core.arrays import Floats, Ints, spread
 from overlook_core.errors import InvalidArgument, shown
 from overlook_core.policy import types
 from overlook_core.policy.fields import written
 from overlook_core.policy.layout import Column
 from overlook_core.policy.quantizers import Ordered, Quantizer, Steps
+from overlook_core.policy.round_edges import MOST_BUCKETS, round_edges
 
 
 class Bounds(NamedTuple):
@@ -38,12 +37,18 @@ def bounds(quantizer: Quantizer, starts: Iterable[int], ends: Iterable[int]) -> 
         low = quantizer.lower(start)
         low_text, low_label = (high_text, high_label) if low == high else kind.text_and_label(low)
         high, includes_high = quantizer.upper(end - 1)
+        open_below = quantizer.clamp and start == 0 and isinstance(quantizer, Ordered)
+        open_above = quantizer.clamp and end == quantizer.cells and isinstance(quantizer, Ordered)
         if high is None:
-            found.append(Bounds(f">= {low_label}", low_text, None, False))
+            found.append(Bounds("any" if open_below else f">= {low_label}", low_text, None, False))
             continue
         high_text, high_label = kind.text_and_label(high)
         single = high == low or kind.extremes(low, high, includes_high) == (low, low)
         label = low_label if single else f"[{low_label}, {high_label}{']' if includes_high else ')'}"
+        if open_below:
+            label = "any" if open_above else f"<= {low_label}" if single else f"< {high_label}"
+        elif open_above:
+            label = f">= {low_label}"
         found.append(Bounds(label, low_text, high_text, includes_high))
     return found
 
@@ -63,14 +68,13 @@ class Buckets(NamedTuple):
     def add_up(self, counts: Ints, axis: int) -> Ints:
         return np.add.reduceat(counts, self.firsts, axis) if len(self.firsts) < self.ranges.size else counts
 
-    def power_sums(self) -> Floats:
-        tree = self.column.tree
+    def power_sums(self, estimates: Estimates) -> Floats:
         if len(self.firsts) == self.ranges.size:
-            return range_power_sums(tree, self.ranges)
+            return estimates.power_sums(self.column.name, self.ranges)
         parts = [
             self.ranges.part(slice(*pair)) for pair in pairwise([*self.firsts.tolist(), self.ranges.size])
         ]
-        return np.stack([union_power_sums(tree, part) for part in parts], axis=-1)
+        return np.stack([estimates.union_power_sums(self.column.name, part) for part in parts], axis=-1)
 
 
 def choose_buckets(
@@ -158,7 +162,7 @@ def _even_edges(
     if not isinstance(quantizer, Ordered) or cells.cells <= (count or MOST_BUCKETS):
         return [*spread(cells.starts, cells.ends - cells.starts).tolist(), end]
     if count is None:
-        return round_edges(column, quantizer, start, end)
+        return round_edges(quantizer, column.step, start, end)
     # As in width_bucket, given bounds are divided by value. Calendar cells are divided by their number.
     by_value = isinstance(quantizer, Steps) or column.step is None
     if by_value and all(isinstance(bound, (int, Fraction)) for bound in (low, high)):

@@ -13,7 +13,6 @@ from overlook_core.analysis.buckets import bounds
 from overlook_core.analysis.intervals import half_widths, margins
 from overlook_core.analysis.ranges import Ranges
 from overlook_core.analysis.release import Release
-from overlook_core.analysis.weights import range_power_sums
 from overlook_core.arrays import Floats, Ints, array_text
 from overlook_core.errors import InvalidArgument
 from overlook_core.policy.layout import Column
@@ -75,7 +74,7 @@ def cell_margins(release: Release, arguments: Arguments) -> str:
         spans = [(0, size) for size in found.shape]
         spans[longest] = (start, min(start + stride, found.shape[longest]))
         sums = {
-            column.name: range_power_sums(column.tree, Ranges.between(np.arange(first, end + 1)))
+            column.name: estimates.power_sums(column.name, Ranges.between(np.arange(first, end + 1)))
             for column, (first, end) in zip(columns, spans, strict=True)
         }
         found[tuple(slice(*span) for span in spans)] = margins(estimates.cumulants(sums, {}), confidence)

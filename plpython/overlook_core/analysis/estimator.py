@@ -3,6 +3,9 @@
 Along a tree, the count before an edge is built level by level. Within a node of b children, k of them
 before the edge, it is those k noisy children plus k/b of what the node's own estimate leaves unexplained.
 A range is the difference of two such prefixes, which depend on the edge alone: so counts add up exactly.
+
+In a joint estimate each tree has a root as well: the count without that column, from a smaller synopsis.
+The same rule then makes every set of columns add up to the sets within it.
 """
 
 import math
@@ -14,12 +17,28 @@ import numpy as np
 
 from overlook_core import limits
 from overlook_core.analysis.ranges import Ranges
-from overlook_core.arrays import Ints, NodeCounts, running_sums, spread
+from overlook_core.arrays import Floats, Ints, NodeCounts, running_sums, spread
 from overlook_core.errors import LimitExceeded
 from overlook_core.policy.tree import Tree
 
-_NODES_AT_ONCE = 2**19  # bounds the memory of a query, and the time between checks for a cancel
+NODES_AT_ONCE = 2**19  # bounds the memory of a query, and the time between checks for a cancel
 _EDGES_AT_ONCE = 2**15
+
+
+class Rule(NamedTuple):
+    """How an axis is estimated. By default, from its own nodes alone."""
+
+    # With a root: the missing cell's share of what the root leaves unexplained, where a top node's is 1.
+    missing_share: float | None = None
+    # Only from the nodes that end by the edge, so that later periods change nothing.
+    forward: bool = False
+
+    @property
+    def rooted(self) -> bool:
+        return self.missing_share is not None
+
+
+ALONE = Rule()
 
 
 class Paths(NamedTuple):
@@ -33,36 +52,41 @@ class Paths(NamedTuple):
 
 
 def paths(tree: Tree, edges: Ints) -> Paths:
-    widths, sizes, offsets = np.array([tree.widths, tree.sizes, tree.offsets[:-1]])[:, :, None]
+    if tree.height == 1:
+        none = np.empty((0, len(edges)), np.int64)
+        return Paths(none, none, none, none, edges)
+    top = tree.top_edges.searchsorted(edges, side="right") - 1
+    local, holder = (edges - tree.top_edges[top]) * (edges < tree.cells), np.minimum(top, tree.sizes[-1] - 1)
+    widths = np.array(tree.widths)[:, None]
     fan_outs = widths[1:] // widths[:-1]
-    inside = ((edges % widths[1:] != 0) & (edges < tree.cells)).astype(np.int64)
-    group, before = np.divmod(edges // widths[:-1], fan_outs)
+    inside = (local % widths[1:] != 0).astype(np.int64)
+    group, before = np.divmod(local // widths[:-1], fan_outs)
     first = group * fan_outs
-    children = np.where(inside, np.minimum(fan_outs, sizes[:-1] - first), 1)
-    top = np.where(edges < tree.cells, edges // tree.widths[-1], edges - tree.cells + tree.sizes[-1])
-    return Paths(inside, first + offsets[:-1], children, before * inside, top)
+    children = np.where(inside, np.minimum(fan_outs, tree.under[:-1, holder] - first), 1)
+    return Paths(inside, first + tree.firsts[:-1, holder], children, before, top + (edges > tree.cells))
+
+
+def root_shares(tree: Tree, rule: Rule, tops: Ints | Floats) -> Floats:
+    """How much of the root's correction goes to the first so many top nodes. With the missing one, all."""
+    return np.where(tops > tree.sizes[-1], 1.0, tops / (tree.sizes[-1] + (rule.missing_share or 0)))
 
 
 class Axis:
     """The nodes that some ranges of one axis need, and the sums that turn their counts into prefixes."""
 
-    def __init__(self, tree: Tree, ranges: Ranges) -> None:
-        self.tree, self.ranges = tree, ranges
+    def __init__(self, tree: Tree, ranges: Ranges, rule: Rule = ALONE) -> None:
+        self.tree, self.ranges, self.rule = tree, ranges, rule
         self.edges = np.union1d(ranges.starts, ranges.ends)
-        if tree.height == 1:
+        self.only_adds = tree.height == 1 and rule == ALONE
+        if self.only_adds:
             self._firsts, self.group_sizes = ranges.starts, ranges.ends - ranges.starts
         else:
             self._firsts, self.group_sizes = self._sibling_groups()
-        self.node_count = int(self.group_sizes.sum())
+        self.node_count = int(self.group_sizes.sum()) + rule.rooted
 
     @cached_property
     def paths(self) -> Paths:
         return paths(self.tree, self.edges)
-
-    @property
-    def rounded_edges(self) -> Ints:
-        """The places of the edges that cut a node."""
-        return np.flatnonzero((self.edges % self.tree.widths[-1] != 0) & (self.edges < self.tree.cells))
 
     def _sibling_groups(self) -> tuple[Ints, Ints]:
         """The first node and the size of each group on an edge's path. The top level is the last."""
@@ -70,29 +94,43 @@ class Axis:
         for start in range(0, len(self.edges), _EDGES_AT_ONCE):
             stretch = self.edges[start : start + _EDGES_AT_ONCE]
             path = self.paths if len(stretch) == len(self.edges) else paths(self.tree, stretch)
-            new = path.inside.astype(bool)
-            new[:, 1:] &= (path.first[:, 1:] != path.first[:, :-1]) | ~new[:, :-1]
-            firsts.append(path.first[new])
-            sizes.append(path.children[new])
+            last = path.inside.astype(bool)
+            last[:, :-1] &= (path.first[:, 1:] != path.first[:, :-1]) | ~last[:, 1:]
+            firsts.append(path.first[last])
+            sizes.append((path.before if self.rule.forward else path.children)[last])
         firsts.append(np.array(self.tree.offsets[-2:-1]))
-        sizes.append(path.top[-1:] + path.inside[-1, -1])
-        unique, places = np.unique(np.concatenate(firsts), return_index=True)
-        return unique, np.concatenate(sizes)[places]
+        if self.rule.rooted:
+            sizes.append(np.array([self.tree.sizes[-1] + 1]))
+        else:
+            sizes.append(path.top[-1:] + (0 if self.rule.forward else path.inside[-1, -1]))
+        # A group's last edge needs the most of it.
+        unique, places = np.unique(np.concatenate(firsts)[::-1], return_index=True)
+        return unique, np.concatenate(sizes)[::-1][places]
 
     def nodes(self) -> Ints:
-        """Rising: for a tree, its sibling groups from the leaves up, then the top level."""
+        """Rising: for a tree, its sibling groups from the leaves up, then the top level. Not the root."""
         return spread(self._firsts, self.group_sizes)
 
     def prefixes(self, nodes: Ints, counts: Ints) -> Ints:
-        """From counts with a row for each node, to the count before each edge."""
+        """From counts with a row for each node, and then the root's, to the count before each edge."""
         running, path = running_sums(counts), self.paths
-        if self.tree.height == 1:
+        if self.only_adds:
             return running[nodes.searchsorted(self.edges)]
         top = len(nodes) - self.group_sizes[-1]
         prefixes: Ints = running[top + path.top] - running[top]
+        firsts = nodes.searchsorted(path.first) * path.inside
+        if self.rule.forward:
+            prefixes += (running[firsts + path.before] - running[firsts]).sum(axis=0)
+            return prefixes
+        if self.rule.rooted:
+            left_by_root = counts[-1] - (running[-2] - running[top])
+            prefixes += (corrections := self._corrections(left_by_root, path.top))
+        if self.tree.height == 1:
+            return prefixes
         # An edge that is inside no node has before = 0 from there down, so its estimate is never used.
         estimate = counts[np.minimum(top + path.top, len(nodes) - 1)]
-        firsts = nodes.searchsorted(path.first) * path.inside
+        if self.rule.rooted:
+            estimate += self._corrections(left_by_root, path.top + 1) - corrections
         for level in reversed(range(self.tree.height - 1)):
             first, before, children = firsts[level], path.before[level], path.children[level]
             base = running[first]
@@ -104,15 +142,22 @@ class Axis:
                 estimate = running[first + before + 1] - base + _divide((k + 1) * unexplained, b) - within
         return prefixes
 
-    def halves(self) -> tuple[Ranges, Ranges] | None:
-        """Two parts that each need fewer nodes. Only on a flat axis may a single range be cut."""
+    def _corrections(self, unexplained: Ints, tops: Ints) -> Ints:
+        """One division and one product, which round alike on every machine. Noise is far below 2^53."""
+        return np.rint(root_shares(self.tree, self.rule, tops)[:, None] * unexplained).astype(np.int64)
+
+    def halves(self) -> tuple["Axis", "Axis"] | None:
+        """Only a plain sum may have a single range cut."""
         ranges = self.ranges
-        if ranges.size > 1:
-            return ranges.part(slice(ranges.size // 2)), ranges.part(slice(ranges.size // 2, None))
         start, end = int(ranges.starts[0]), int(ranges.ends[0])
-        if self.tree.height > 1 or end - start == 1:
+        if ranges.size > 1:
+            parts = ranges.part(slice(ranges.size // 2)), ranges.part(slice(ranges.size // 2, None))
+        elif self.only_adds and end - start > 1:
+            parts = Ranges.of([(start, (start + end) // 2)]), Ranges.of([((start + end) // 2, end)])
+        else:
             return None
-        return Ranges.of([(start, (start + end) // 2)]), Ranges.of([((start + end) // 2, end)])
+        first, second = (Axis(self.tree, part, self.rule) for part in parts)
+        return first, second
 
 
 def _divide(dividends: Ints, divisors: Ints) -> Ints:
@@ -122,12 +167,28 @@ def _divide(dividends: Ints, divisors: Ints) -> Ints:
     return rounded
 
 
-def estimate(trees: Sequence[Tree], node_counts: NodeCounts, ranges: Sequence[Ranges]) -> Ints:
-    """The count of each combination of one range from every axis."""
-    axes = [Axis(tree, each) for tree, each in zip(trees, ranges, strict=True)]
-    if math.prod(axis.node_count for axis in axes) > limits.QUERY_NODES:
+def estimate(axes: Sequence[Axis], node_counts: NodeCounts) -> Ints:
+    """The count of each combination of one range from every axis. `node_counts` adds the roots' rows."""
+    size = math.prod(axis.node_count for axis in axes)
+    if size > limits.QUERY_NODES:
         raise too_large(limits.QUERY_NODES)
-    return _in_parts(axes, node_counts)
+    if size <= NODES_AT_ONCE and all(len(axis.edges) <= _EDGES_AT_ONCE for axis in axes):
+        return _at_once(axes, node_counts)
+    for place in sorted(range(len(axes)), key=lambda place: -axes[place].node_count):
+        axis = axes[place]
+        if not (halves := axis.halves()):
+            continue
+        # Both halves of a rooted axis need all its top nodes, so they may save nothing.
+        saving = sum(half.node_count for half in halves) <= 1.3 * axis.node_count
+        shrinking = max(half.node_count for half in halves) < axis.node_count
+        if saving or len(axis.edges) > _EDGES_AT_ONCE or (shrinking and size > limits.RANGE_NODES):
+            first, second = (
+                estimate([*axes[:place], half, *axes[place + 1 :]], node_counts) for half in halves
+            )
+            return np.concatenate([first, second], place) if axis.ranges.size > 1 else first + second
+    if size > limits.RANGE_NODES:
+        raise too_large(limits.RANGE_NODES)
+    return _at_once(axes, node_counts)
 
 
 def too_large(limit: int) -> LimitExceeded:
@@ -137,28 +198,12 @@ def too_large(limit: int) -> LimitExceeded:
     )
 
 
-def _in_parts(axes: list[Axis], node_counts: NodeCounts) -> Ints:
-    size = math.prod(axis.node_count for axis in axes)
-    if size <= _NODES_AT_ONCE and all(len(axis.edges) <= _EDGES_AT_ONCE for axis in axes):
-        return _at_once(axes, node_counts)
-    for place in sorted(range(len(axes)), key=lambda place: -axes[place].node_count):
-        if halves := axes[place].halves():
-            first, second = (
-                _in_parts([*axes[:place], Axis(axes[place].tree, half), *axes[place + 1 :]], node_counts)
-                for half in halves
-            )
-            return np.concatenate([first, second], place) if axes[place].ranges.size > 1 else first + second
-    if size > limits.RANGE_NODES:
-        raise too_large(limits.RANGE_NODES)
-    return _at_once(axes, node_counts)
-
-
-def _at_once(axes: list[Axis], node_counts: NodeCounts) -> Ints:
+def _at_once(axes: Sequence[Axis], node_counts: NodeCounts) -> Ints:
     nodes = [axis.nodes() for axis in axes]
     counts = node_counts(nodes)
-    # Trees go first, in the synopsis's order, because they round. Flat axes only add, so a cell of theirs
-    # has the same estimate in every query. For the same reason, differences come after all prefixes.
-    for place in sorted(range(len(axes)), key=lambda place: axes[place].tree.height == 1):
+    # The axes that round go first, in the order given. A cell of one that only adds then has the same
+    # estimate in every query. For the same reason, differences come after all prefixes.
+    for place in sorted(range(len(axes)), key=lambda place: axes[place].only_adds):
         along = counts.swapaxes(0, place)
         prefixes = axes[place].prefixes(nodes[place], along.reshape(len(along), -1))
         counts = prefixes.reshape(-1, *along.shape[1:]).swapaxes(0, place)

@@ -10,7 +10,7 @@ from overlook_core.analysis.release import Release
 from overlook_core.errors import InvalidArgument, shown, suggestion
 from overlook_core.policy.fields import written
 from overlook_core.policy.layout import Column
-from overlook_core.policy.quantizers import Ordered
+from overlook_core.policy.quantizers import Categories, Ordered
 from overlook_core.policy.types import Value
 
 _COMPARISONS: dict[str, Callable[[Value, Value], bool]] = {
@@ -66,6 +66,8 @@ def _edge(quantizer: Ordered, sign: str, value: Value) -> int:
 def _cell_cut(quantizer: Ordered, sign: str, value: Value) -> int | None:
     """The cell that holds values on both sides of a comparison, if there is one."""
     cell = _edge(quantizer, sign, value) - 1
+    if quantizer.clamp and cell in (-1, quantizer.cells - 1):  # it also holds all that lies beyond it
+        return max(cell, 0)
     if cell < 0 or isinstance(value, float):  # an infinity
         return None
     end, includes_end = quantizer.upper(cell)
@@ -78,12 +80,14 @@ def _cell_cut(quantizer: Ordered, sign: str, value: Value) -> int | None:
 def _require_declared(column: Column, value: Value) -> None:
     """Rows with such a value would be in the missing cell, so a count of 0 could be wrong."""
     quantizer = column.quantizer
-    if not quantizer.type.holds(value) or quantizer.cell_of(value) == quantizer.cells:
+    assert isinstance(quantizer, Categories)
+    if not quantizer.type.holds(value) or not quantizer.lists(value):
         known = [quantizer.type.text(quantizer.lower(cell)) for cell in range(quantizer.cells)]
         text = str(value) if isinstance(value, float) else quantizer.type.text(value)
+        rest = shown(known[-1]) if quantizer.clamp else "missing, which null selects"
         raise InvalidArgument(
             f"filter.{column.name}: {written(text)} is not one of the column's published values",
-            suggestion(text, known, "values") + " Any other value is counted as missing, which null selects.",
+            suggestion(text, known, "values") + f" Any other value is counted as {rest}.",
         )
 
 
@@ -124,14 +128,19 @@ class _Condition:
         for raw, cell in zip(values, cells, strict=True):
             if raw is None or cell is None:
                 continue
-            if self._warn_of_cut(written(raw), "<=", self._column.quantizer.lower(cell)):
+            if self._warn_of_cut(written(raw), "<=", self._column.quantizer.lower(cell), equality=True):
                 break
         return merged([(cell, cell + 1) for cell in cells if cell is not None])
 
-    def _warn_of_cut(self, condition: str, sign: str, value: Value) -> bool:
+    def _warn_of_cut(self, condition: str, sign: str, value: Value, equality: bool = False) -> bool:
         """The interval covers the noise, and not the rows of a cell that fall on the wrong side."""
         quantizer = self._column.quantizer
-        cell = _cell_cut(quantizer, sign, value) if isinstance(quantizer, Ordered) else None
+        if isinstance(quantizer, Ordered):
+            cell = _cell_cut(quantizer, sign, value)
+        else:  # "other" holds values from anywhere in the order
+            cell = quantizer.cells - 1 if quantizer.clamp and not equality else None
+        if equality and isinstance(quantizer, Ordered) and cell is None:
+            cell = _cell_cut(quantizer, ">=", value)
         if cell is not None:
             self._release.warn(
                 f"{self._field}: {condition} cuts through a cell, all of whose rows count as "

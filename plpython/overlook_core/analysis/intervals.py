@@ -1,18 +1,21 @@
 """From an error's variance and fourth cumulant to the half-width of its interval, without sampling.
 
 A weighted sum of Laplace variables is matched with a sum of n equal ones, n being any positive number,
-that has the same two cumulants. That is exact for a flat synopsis, and close for a tree.
+that has the same two cumulants. That is exact for a flat synopsis, and close for a tree. Gaussian noise is
+the limit of a large n.
 """
 
 import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache, lru_cache
+from itertools import product
 
 import numpy as np
 
 from overlook_core import limits
 from overlook_core.arrays import Floats, Ints
+from overlook_core.policy.accounting import Noise
 from overlook_core.policy.tree import Tree
 
 _RUNGS_PER_DOUBLING = 2
@@ -27,30 +30,31 @@ def variance_and_fourth_cumulant(scale: float) -> tuple[float, float]:
     return variance, variance * (1 + 3 * variance)
 
 
-@lru_cache(maxsize=32)
-def node_cumulants(trees: tuple[Tree, ...], base_scale: Fraction) -> Floats:
+@lru_cache(maxsize=1024)
+def _gaussian_cumulants(variance: Fraction) -> tuple[float, float]:
+    """A narrow discrete Gaussian has less variance than its name says, and heavier tails."""
+    if variance >= 2:
+        return float(variance), 0.0
+    squares = np.arange(-12, 13) ** 2
+    chances = np.exp(-squares / float(2 * variance))
+    second, fourth = (float(np.average(each, weights=chances)) for each in (squares, squares * squares))
+    return second, max(fourth - 3 * second * second, 0.0)
+
+
+def node_cumulants(trees: Sequence[Tree], noise: Noise) -> Floats:
     """For each combination of levels. The shape is (2, levels of the first tree, ...)."""
-    scales = np.array(float(base_scale))
+    shape = [len(tree.portions) for tree in trees]
+    if noise.gaussian:
+        portions = (
+            math.prod(each, start=Fraction(1)) for each in product(*(tree.portions for tree in trees))
+        )
+        return np.array([_gaussian_cumulants(noise.size(each)) for each in portions]).T.reshape(2, *shape)
+    scales = np.array(float(noise.base))
     for tree in trees:
         scales = np.divide.outer(scales, [float(portion) for portion in tree.portions])
-    cumulants = np.array([variance_and_fourth_cumulant(scale) for scale in scales.ravel().tolist()]).T
-    return _with_rounding(trees, cumulants.reshape(2, *scales.shape))
-
-
-def _with_rounding(trees: Sequence[Tree], cumulants: Floats) -> Floats:
-    """Adds each axis's level for rounding. The constants come from simulating the worst cells.
-
-    Rounding moves an edge by up to half a count, and not at all where the siblings' noise is zero.
-    """
-    first = next((place for place, tree in enumerate(trees) if tree.height > 1), len(trees))
-    for place, tree in enumerate(trees):
-        leaves = cumulants[0].take([0], place)
-        variance = np.minimum(0.4 * max(tree.fan_outs, default=0) * leaves, 0.15)
-        if place > first:
-            # A later tree rounds sums over the first one's nodes, about half a sibling group at a time.
-            np.moveaxis(variance, first, 0)[:-1] /= trees[first].fan_outs[0] / 2
-        cumulants = np.concatenate([cumulants, np.array([variance, 0.3 * variance])], place + 1)
-    return cumulants
+    return np.array([variance_and_fourth_cumulant(scale) for scale in scales.ravel().tolist()]).T.reshape(
+        2, *shape
+    )
 
 
 @cache

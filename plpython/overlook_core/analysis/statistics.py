@@ -1,4 +1,4 @@
-"""Quantiles, means and sums of the rows inside a column's cells."""
+"""Quantiles, means and sums of the rows inside a column's cells. A measure takes over where there is one."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,16 +9,14 @@ from typing import Any
 import numpy as np
 
 from overlook_core import limits
-from overlook_core.analysis import filters
+from overlook_core.analysis import filters, measures
 from overlook_core.analysis.arguments import Arguments, confidence_of, within_limit
-from overlook_core.analysis.estimator import Axis
 from overlook_core.analysis.intervals import half_widths
 from overlook_core.analysis.ranges import Ranges, Span
-from overlook_core.analysis.release import Release, route
+from overlook_core.analysis.release import Release
 from overlook_core.arrays import Floats, Ints
 from overlook_core.errors import InvalidArgument, LimitExceeded, shown
 from overlook_core.policy import types
-from overlook_core.policy.layout import Layout
 from overlook_core.policy.quantizers import Categories
 
 Row = dict[str, Any]
@@ -40,25 +38,16 @@ class _Spread:
         self._within = filters.select(release, arguments["filter"])
         self._estimates = release.route([self.column.name, *self._within])
         self._most_pieces, self._check_for_cancel = most_pieces, release.check_for_cancel
-        self._nodes, self._nodes_across = 0, self._nodes_of_other_axes(release.layout)
+        self._nodes, self._nodes_across = 0, self._estimates.nodes_across(self.column.name, self._within)
         everything = (0, self.column.tree.cells)
         selected = self._within.get(self.column.name, Ranges.of([everything])).clipped(*everything)
         self.pieces, self.counts = selected, selected.starts
         if selected.size:
             self._recount(self._cut(selected))
 
-    def _nodes_of_other_axes(self, layout: Layout) -> int:
-        """How many nodes are read for each one of this column's."""
-        synopsis, nodes = layout.synopses[route(layout, [self.column.name, *self._within])], 1
-        for name in set(synopsis.columns) - {self.column.name}:
-            tree = layout.columns[name].tree
-            summed = self._within.get(name, Ranges.of([(0, tree.cells + 1)]))
-            nodes *= Axis(tree, summed).node_count if summed.size else 0
-        return nodes
-
     def reserve(self, pieces: Ranges, times: int) -> None:
         """The limit on nodes is for the whole query, however many passes it makes over the pieces."""
-        nodes = Axis(self.column.tree, pieces).node_count
+        nodes = self._estimates.axis(self.column.name, pieces).node_count
         # Each piece's edge takes about as long as a node in every pass, and more to be cut.
         self._nodes += (nodes + pieces.size) * times + _NODES_FOR_A_CUT * pieces.size
         if self._nodes > limits.QUERY_NODES:
@@ -73,7 +62,8 @@ class _Spread:
         # Pieces that are whole nodes need the fewest nodes below them.
         narrower = [width for width in tree.widths if width < end - start] or [1]
         width = next((each for each in narrower if end - start <= each * self._most_pieces), narrower[-1])
-        return cells.cut_at(np.arange(start - start % width, end, width))
+        first, last = tree.nodes_over(np.array([start, end - 1]), tree.widths.index(width))
+        return cells.cut_at(tree.spans(np.arange(first, last + 1))[0])
 
     def _count(self, pieces: Ranges) -> Ints:
         return self._estimates.counts({self.column.name: pieces}, self._within)
@@ -107,8 +97,8 @@ class _Spread:
             wide = np.flatnonzero((self.pieces.ends - self.pieces.starts > width) & (self.counts > 0))
             if len(wide):
                 fullest = wide[np.argsort(-self.counts[wide], kind="stable")[: _FINER_PIECES // fan_out + 1]]
-                firsts = self.pieces.starts[fullest] // width + 1
-                edges = np.add.outer(firsts, np.arange(fan_out - 1)) * width
+                _, firsts = tree.spans(tree.nodes_over(self.pieces.starts[fullest], tree.widths.index(width)))
+                edges = np.add.outer(firsts, np.arange(fan_out - 1) * width)
                 inner = edges[edges < self.pieces.ends[fullest, None]]
                 self._recount(self.pieces.cut_at(inner))
 
@@ -229,6 +219,11 @@ def _numbers(release: Release, arguments: Arguments) -> tuple[_Spread, Floats, F
         )
         raise InvalidArgument(message, "Use private_quantiles or private_histogram.")
     spread = _Spread(release, arguments, _SUM_PIECES)
+    if column.quantizer.clamp:
+        release.note(
+            f"values of {shown(column.name)} are clamped to its cells",
+            "A value outside them counts in the nearer end's.",
+        )
     spread.refine()
     extremes = map(
         column.quantizer.extremes, spread.pieces.starts.tolist(), (spread.pieces.ends - 1).tolist()
@@ -244,12 +239,17 @@ def _middles(lows: Floats, highs: Floats) -> Floats:
     return np.where(np.isfinite(highs), (lows + highs) / 2, lows)
 
 
-def _value_row(value: float, low: float, high: float, unit: float) -> Row:
+def _value_row(value: float, low: float, high: float, unit: float = 1) -> Row:
     row = {"value": value, "ci_low": min(low, value), "ci_high": max(high, value)}
     return {name: repr(number * unit) for name, number in row.items()}
 
 
 def total(release: Release, arguments: Arguments) -> Row:
+    if measures.serves(release, arguments):
+        found = measures.overall(release, arguments)
+        return _value_row(
+            float(found.sum), float(found.sum - found.sum_margin), float(found.sum + found.sum_margin)
+        )
     spread, lows, highs, unit = _numbers(release, arguments)
     if not spread.pieces.size:
         return _value_row(0.0, 0.0, 0.0, unit)
@@ -259,6 +259,9 @@ def total(release: Release, arguments: Arguments) -> Row:
 
 
 def mean(release: Release, arguments: Arguments) -> Row:
+    if measures.serves(release, arguments):
+        found = measures.overall(release, arguments)
+        return _value_row(float(found.mean), float(found.mean_low), float(found.mean_high))
     spread, lows, highs, unit = _numbers(release, arguments)
     if not spread.pieces.size:
         return {}

@@ -2,20 +2,57 @@
 
 import math
 from collections.abc import Mapping
+from fractions import Fraction
 
 from overlook_core import limits
-from overlook_core.policy.fields import invalid, too_many
-from overlook_core.policy.layout import Column, Layout, Synopsis
+from overlook_core.policy import types
+from overlook_core.policy.accounting import rho_for
+from overlook_core.policy.fields import invalid, too_many, written
+from overlook_core.policy.layout import Column, Layout, Measure, Synopsis
 from overlook_core.policy.parse import Policy
+from overlook_core.policy.planning import list_synopses, share_out
 from overlook_core.policy.quantizers import Categories, Steps
-from overlook_core.policy.shape import choose_tree
-from overlook_core.policy.specs import build_quantizer
+from overlook_core.policy.round_edges import default_edges
+from overlook_core.policy.shape import choose_tree, even_tree
+from overlook_core.policy.specs import Spec, build_quantizer, value_of
+from overlook_core.policy.tree import flat_tree
+
+_SYNOPSES_STORED_APART = 16  # with `together`, more than these are stored as one table of records
 
 
 def build_layout(
     policy: Policy, type_names: Mapping[str, str], scales: Mapping[str, int | None] = {}
 ) -> Layout:
     """Columns keep the order of `type_names`. `scales` has the s of each numeric(p, s)."""
+    synopses = list_synopses(policy, [name for name in type_names if name in policy.columns])
+    rho = None
+    if policy.delta and policy.epsilon <= limits.GAUSSIAN_EPSILON:
+        rho = rho_for(policy.epsilon, policy.delta)
+    columns = _columns(policy, type_names, scales, gaussian=rho is not None)
+    layout = Layout(
+        policy.epsilon,
+        dict(type_names),
+        columns,
+        share_out(policy, synopses, columns, Fraction(policy.epsilon), gaussian=rho is not None),
+        policy.privacy_unit,
+        policy.storage,
+        delta=policy.delta,
+        rho=rho,
+        measures={
+            name: _measure(name, policy.measures[name], type_names[name], scales.get(name))
+            for name in filter(policy.measures.__contains__, type_names)
+        },
+        records=(policy.together or 0) > 1 and len(synopses) > _SYNOPSES_STORED_APART,
+    )
+    layout = layout._replace(measures={name: _coarsened(layout, name) for name in layout.measures})
+    for synopsis in layout.synopses:
+        _check_size(layout, synopsis)
+    return layout
+
+
+def _columns(
+    policy: Policy, type_names: Mapping[str, str], scales: Mapping[str, int | None], gaussian: bool
+) -> dict[str, Column]:
     columns, listed = {}, 0
     for name in filter(policy.columns.__contains__, type_names):
         spec = policy.columns[name]
@@ -25,30 +62,64 @@ def build_layout(
             raise too_many(
                 "columns", "listed and calendar cells", limits.POLICY_LISTED_CELLS, "Use fewer cells."
             )
-        flat = isinstance(quantizer, Categories)
-        tree = choose_tree(quantizer.cells, quantizer.cells + 1 if flat else int(spec.get("branching", 0)))
         step = str(spec["step"]) if "step" in spec else None
+        if isinstance(quantizer, Categories):
+            tree = flat_tree(quantizer.cells)
+        elif "branching" in spec:
+            tree = even_tree(quantizer.cells, int(spec["branching"]))
+        else:
+            tree = choose_tree(default_edges(quantizer, step), gaussian, combined=(policy.together or 0) > 1)
         timezone = spec.get("timezone", "UTC") if type_names[name] == "timestamptz" else None
         columns[name] = Column(name, quantizer, tree, step, timezone)
-    synopses = policy.synopses
-    if not policy.lists_synopses:  # jsonb has shuffled the columns, so follow the source
-        places: dict[tuple[str, ...], int] = {(name,): place for place, name in enumerate(columns)}
-        synopses = tuple(sorted(synopses, key=lambda each: places.get(each.columns, len(places))))
-    layout = Layout(policy.epsilon, dict(type_names), columns, synopses, policy.privacy_unit, policy.storage)
-    for synopsis in layout.synopses:
-        _check_size(layout, synopsis)
-    return layout
+    return columns
+
+
+def _measure(name: str, spec: Spec, type_name: str, scale: int | None) -> Measure:
+    """In the type's own unit, or else in the smallest power of ten that the limit allows."""
+    field = f"measures.{name}"
+    if type_name not in types.NUMBER_TYPES:
+        hint = "Only numbers have sums and means. Publish a view that casts it."
+        raise invalid(field, f"has the type {type_name}", hint)
+    kind = types.column_type(type_name, scale=scale)
+    low, high = (value_of(spec[key], kind, f"{field}.{key}") for key in ("min", "max"))
+    if low > high:
+        raise invalid(
+            f"{field}.min", f"({written(spec['min'])}) is above max ({written(spec['max'])})", "Swap them."
+        )
+    width = Fraction(high - low) or Fraction(1)
+    finest = Fraction(10) ** (len(str(width.numerator)) - len(str(width.denominator)) - 11)
+    unit = Fraction(kind.unit or finest)
+    while kind.unit and (low % unit or high % unit):  # a bound between two of the type's values
+        unit /= 10
+    while width > unit * limits.MEASURE_UNITS:
+        unit *= 10
+    return Measure(name, kind, low, high, types.exact(unit))
+
+
+def _coarsened(layout: Layout, name: str) -> Measure:
+    """Under very much noise a larger unit loses nothing, and keeps the noise's scale within its limit."""
+    measure = layout.measures[name]
+    largest = max(_largest_scale(layout, each) for each in layout.synopses if each.measure == name)
+    most_units = measure.units * limits.NOISE_SCALE / (1.02 * largest)
+    while measure.units > max(most_units, 1):
+        measure = measure._replace(unit=types.exact(Fraction(measure.unit) * 10))
+    return measure
+
+
+def _largest_scale(layout: Layout, synopsis: Synopsis) -> float:
+    portion = math.prod((min(tree.portions) for tree in layout.trees(synopsis)), start=Fraction(1))
+    return layout.noise(synopsis).scale(portion)
 
 
 def _check_size(layout: Layout, synopsis: Synopsis) -> None:
-    trees = layout.trees(synopsis)
-    field = f"the synopsis of ({', '.join(synopsis.columns) or synopsis.distinct or ''})"
-    if layout.cells(synopsis) > limits.SYNOPSIS_CELLS:
-        raise too_many(field, "cells", limits.SYNOPSIS_CELLS, "Use larger steps, or fewer columns together.")
-    if math.prod(tree.sizes[-1] + 1 for tree in trees) > limits.TOP_NODES:
+    field = f"the synopsis of ({', '.join(synopsis.columns) or synopsis.distinct or synopsis.measure or ''})"
+    most_cells = limits.DISTINCT_CELLS if synopsis.distinct else limits.SYNOPSIS_CELLS
+    if layout.cells(synopsis) * (3 if synopsis.measure else 1) > most_cells:
+        raise too_many(field, "cells", most_cells, "Use larger steps, or fewer columns together.")
+    if math.prod(tree.sizes[-1] + 1 for tree in layout.trees(synopsis)) > limits.TOP_NODES:
         raise too_many(
             field, "top-level nodes", limits.TOP_NODES, "Use fewer values, or a smaller branching."
         )
-    if layout.base_scale(synopsis) / math.prod(min(tree.portions) for tree in trees) > limits.NOISE_SCALE:
+    if _largest_scale(layout, synopsis) > limits.NOISE_SCALE:
         hint = "Give it more epsilon, or lower privacy_unit.max_rows."
         raise invalid(field, f"would have a noise scale above the limit of {limits.NOISE_SCALE:,}", hint)

@@ -65,7 +65,7 @@ def as_name(raw: object, field: str) -> str:
     return raw
 
 
-def _not_the_number(raw: object, field: str, hint: str) -> InvalidPolicy:
+def not_the_number(raw: object, field: str, hint: str) -> InvalidPolicy:
     if isinstance(raw, str):
         problem = f"cannot be {written(raw)}: in quotes it is text, not a number"
         return invalid(field, problem, f"Write it without quotes, in digits and with no comma. {hint}")
@@ -74,7 +74,7 @@ def _not_the_number(raw: object, field: str, hint: str) -> InvalidPolicy:
 
 def as_whole(raw: object, field: str, lowest: int, highest: int) -> int:
     if not isinstance(raw, Decimal) or not lowest <= raw <= highest or raw != int(raw):
-        raise _not_the_number(raw, field, f"Give a whole number from {lowest} to {highest:,}.")
+        raise not_the_number(raw, field, f"Give a whole number from {lowest} to {highest:,}.")
     return int(raw)
 
 
@@ -84,7 +84,7 @@ def as_epsilon(raw: object, field: str) -> Decimal:
         or not limits.MIN_EPSILON <= raw <= limits.MAX_EPSILON
         or len(raw.as_tuple().digits) > 40
     ):
-        raise _not_the_number(
+        raise not_the_number(
             raw,
             field,
             f"Give a number from {limits.MIN_EPSILON} to {limits.MAX_EPSILON:,}, with at most 40 digits. "

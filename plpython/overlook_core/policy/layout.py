@@ -3,27 +3,37 @@
 A release stores its layout, so neither new code nor new time zone rules can move a cell or a node.
 """
 
-import json
 import math
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from overlook_core.errors import BrokenInstallation, UnknownColumn, shown, spelled_out, suggestion
-from overlook_core.policy import types
-from overlook_core.policy.quantizers import Boundaries, Categories, Quantizer, Steps
-from overlook_core.policy.tree import Tree
+from overlook_core.errors import UnknownColumn, spelled_out, suggestion
+from overlook_core.policy.accounting import Noise
+from overlook_core.policy.quantizers import Quantizer
+from overlook_core.policy.tree import Tree, flat_tree
+from overlook_core.policy.types import ColumnType, Value
 
-FORMAT = 1  # of a stored layout, and of the sealed counts and fingerprints beside it
-MECHANISM = 1  # the numbering of nodes and their noise
+MECHANISM = 2  # the numbering of nodes and their noise
+MEASURE = ""  # the name of a measure's axis, which no column can have
+MEASURE_TREE = flat_tree(2)
 
 
 class Synopsis(NamedTuple):
-    """Counts over `columns`; or, if `distinct` names a column, the one count of its distinct values."""
+    """For each cell of `columns`: its rows, the weights of a `measure`, or its `distinct` values of a column.
+
+    Under Gaussian noise, `epsilon` over the release's is the synopsis's share of rho.
+    """
 
     columns: tuple[str, ...]
     distinct: str | None
     epsilon: Fraction
+    measure: str | None = None
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return (*self.columns, MEASURE) if self.measure else self.columns
 
 
 class PrivacyUnit(NamedTuple):
@@ -38,6 +48,40 @@ class Column(NamedTuple):
     step: str | None  # as the policy gave it
     timezone: str | None
 
+    @property
+    def key(self) -> str:
+        return self.name
+
+    @property
+    def size(self) -> int:
+        return self.quantizer.cells + 1
+
+
+class Measure(NamedTuple):
+    """A value is clamped to [low, high], and counted in whole `unit`s above `low`: at most `units`."""
+
+    name: str
+    type: ColumnType
+    low: Value
+    high: Value
+    unit: Value
+
+    @property
+    def units(self) -> int:
+        return max(int(-((self.low - self.high) // self.unit)), 1)
+
+    @property
+    def key(self) -> str:
+        return "\0" + self.name
+
+    @property
+    def size(self) -> int:
+        return self.units + 2
+
+
+# What a scan turns into a number from 0 to `size` - 1, of which the last is for missing.
+Field = Column | Measure
+
 
 class Layout(NamedTuple):
     epsilon: Decimal
@@ -46,104 +90,61 @@ class Layout(NamedTuple):
     synopses: tuple[Synopsis, ...]
     privacy_unit: PrivacyUnit | None
     storage: str
+    mechanism: int = MECHANISM
+    delta: Decimal | None = None
+    rho: Fraction | None = None  # what epsilon and delta come to, where the noise is Gaussian
+    measures: Mapping[str, Measure] = {}
+    records: bool = False  # whether one table of records stands for most synopses' counts
+
+    @property
+    def max_rows(self) -> int:
+        return self.privacy_unit.max_rows if self.privacy_unit else 1
 
     def column(self, name: object) -> Column:
         if not isinstance(name, str) or name not in self.columns:
             hint = suggestion(str(name), list(self.columns), "published columns")
+            if isinstance(name, str) and name in self.measures:
+                hint = "It is only a measure: it has sums and means, and no cells."
             raise UnknownColumn(
                 f"column {spelled_out(str(name)) if name is not None else 'NULL'} is not published", hint
             )
         return self.columns[name]
 
-    def trees(self, synopsis: Synopsis) -> list[Tree]:
-        return [self.columns[name].tree for name in synopsis.columns]
+    def fields(self, synopsis: Synopsis) -> list[Field]:
+        columns = [self.columns[name] for name in synopsis.columns]
+        return [*columns, self.measures[synopsis.measure]] if synopsis.measure else [*columns]
 
-    def base_scale(self, synopsis: Synopsis) -> Fraction:
-        """The noise scale of a node that has all of the synopsis's epsilon."""
-        return (self.privacy_unit.max_rows if self.privacy_unit else 1) / synopsis.epsilon
+    def all_fields(self) -> list[Field]:
+        return [*self.columns.values(), *self.measures.values()]
+
+    def trees(self, synopsis: Synopsis) -> list[Tree]:
+        if synopsis.distinct:  # its cells do not add up, so no node spans several
+            return [flat_tree(self.columns[name].quantizer.cells) for name in synopsis.columns]
+        return [MEASURE_TREE if name == MEASURE else self.columns[name].tree for name in synopsis.axes]
+
+    def weight(self, synopsis: Synopsis) -> int:
+        """What one row adds to the synopsis's cells, all together."""
+        return self.measures[synopsis.measure].units if synopsis.measure else 1
+
+    def counts_people(self, synopsis: Synopsis) -> bool:
+        unit = self.privacy_unit
+        return self.mechanism > 1 and unit is not None and synopsis.distinct == unit.column
+
+    def noise(self, synopsis: Synopsis) -> Noise:
+        """A unit's rows may all lie in one cell. A person adds only 1 to each cell of a count of people."""
+        l1 = self.max_rows * self.weight(synopsis)
+        squared_l2 = l1 * l1
+        if self.counts_people(synopsis):
+            l1 = squared_l2 = min(self.max_rows, self.cells_with_missing(synopsis))
+        if self.rho is None:
+            return Noise.laplace(l1, synopsis.epsilon)
+        return Noise.zcdp(squared_l2, self.rho * synopsis.epsilon / Fraction(self.epsilon))
 
     def cells(self, synopsis: Synopsis) -> int:
-        """Not counting missing cells."""
-        return math.prod(tree.cells for tree in self.trees(synopsis))
+        """Not counting missing cells, or a measure's."""
+        return math.prod(self.columns[name].quantizer.cells for name in synopsis.columns)
 
     def cells_with_missing(self, synopsis: Synopsis) -> int:
-        return math.prod(tree.cells + 1 for tree in self.trees(synopsis))
-
-
-def dump_layout(layout: Layout) -> str:
-    """Exact values are strings ("-60", "1/10"), which jsonb keeps as they are."""
-    return json.dumps(
-        {
-            "format": FORMAT,
-            "epsilon": str(layout.epsilon),
-            "types": list(layout.types.items()),
-            "columns": [_dump_column(column) for column in layout.columns.values()],
-            "synopses": [{**each._asdict(), "epsilon": str(each.epsilon)} for each in layout.synopses],
-            "privacy_unit": layout.privacy_unit._asdict() if layout.privacy_unit else None,
-            "storage": layout.storage,
-        }
-    )
-
-
-def _dump_column(column: Column) -> dict[str, Any]:
-    cut = column.quantizer
-    if isinstance(cut, Steps):
-        cells: dict[str, Any] = {"start": str(cut.start), "width": str(cut.step)}
-    elif isinstance(cut, Boundaries):
-        end = None if cut.end is None else str(cut.end)
-        cells = {"starts": list(map(str, cut.starts)), "end": end, "includes_end": cut.includes_end}
-    else:
-        cells = {"values": [str(cut.lower(cell)) for cell in range(cut.cells)]}
-    return {
-        "name": column.name,
-        "step": column.step,
-        "timezone": column.timezone,
-        "cells": cut.cells,
-        "fan_outs": column.tree.fan_outs,
-        "shares": column.tree.shares,
-        **cells,
-        **({} if cut.type.scale is None else {"scale": cut.type.scale}),
-    }
-
-
-def load_layout(text: str) -> Layout:
-    stored = json.loads(text)
-    if stored["format"] != FORMAT:
-        message = f"the release is stored in format {stored['format']}, which this version cannot read"
-        raise BrokenInstallation(message, "Upgrade overlook-pg and run `overlook install`.")
-    type_names = dict(stored["types"])
-    return Layout(
-        Decimal(stored["epsilon"]),
-        type_names,
-        {each["name"]: _load_column(each, type_names[each["name"]]) for each in stored["columns"]},
-        tuple(
-            Synopsis(tuple(each["columns"]), each["distinct"], Fraction(each["epsilon"]))
-            for each in stored["synopses"]
-        ),
-        PrivacyUnit(**stored["privacy_unit"]) if stored["privacy_unit"] else None,
-        stored["storage"],
-    )
-
-
-def _load_column(stored: dict[str, Any], type_name: str) -> Column:
-    try:
-        kind = types.column_type(type_name, stored["timezone"], stored.get("scale"))
-    except ValueError:
-        message = f"this server does not know the time zone {shown(stored['timezone'])}"
-        raise BrokenInstallation(message, "Install or update its tzdata package.") from None
-
-    def value(text: str | None) -> types.Value:
-        if text is None or type_name in types.TEXT_TYPES:
-            return text
-        return Fraction(text) if "/" in text else int(text)
-
-    if "width" in stored:
-        cut: Quantizer = Steps(kind, value(stored["start"]), value(stored["width"]), stored["cells"])
-    elif "starts" in stored:
-        cut = Boundaries(
-            kind, list(map(value, stored["starts"])), value(stored["end"]), stored["includes_end"]
+        return math.prod(self.columns[name].size for name in synopsis.columns) * (
+            3 if synopsis.measure else 1
         )
-    else:
-        cut = Categories(kind, list(map(value, stored["values"])))
-    tree = Tree(stored["cells"], stored["fan_outs"], stored["shares"])
-    return Column(stored["name"], cut, tree, stored["step"], stored["timezone"])

@@ -1,5 +1,6 @@
-"""A policy's structure, and the exact split of its epsilon."""
+"""A policy's structure: all that can be checked without its columns' types."""
 
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -11,20 +12,33 @@ from overlook_core.policy.fields import as_epsilon, as_list, as_name, as_object,
 from overlook_core.policy.layout import PrivacyUnit, Synopsis
 from overlook_core.policy.specs import Spec, check_spec
 
-_KEYS = ("epsilon", "columns", "synopses", "distinct", "privacy_unit", "storage")
+_KEYS = (
+    "epsilon",
+    "delta",
+    "columns",
+    "measures",
+    "together",
+    "synopses",
+    "distinct",
+    "privacy_unit",
+    "storage",
+)
 
 
 class Policy(NamedTuple):
     epsilon: Decimal
+    delta: Decimal | None
     columns: dict[str, Spec]
-    synopses: tuple[Synopsis, ...]
+    measures: dict[str, Spec]
+    together: int | None
+    listed: tuple[Synopsis, ...] | None  # of "synopses". An epsilon of 0 stands for a share of the rest
+    distinct: tuple[Synopsis, ...]
     privacy_unit: PrivacyUnit | None
     storage: str
-    lists_synopses: bool
 
     def column_names(self) -> list[str]:
         """Every column of the source that the policy reads."""
-        names = [*self.columns, *(each.distinct for each in self.synopses if each.distinct)]
+        names = [*self.columns, *self.measures, *(each.distinct for each in self.distinct if each.distinct)]
         return list(dict.fromkeys(names + ([self.privacy_unit.column] if self.privacy_unit else [])))
 
 
@@ -42,8 +56,14 @@ def parse_policy(text: str) -> Policy:
         ) from None
     policy = as_object(raw, "the policy", _KEYS, required=("epsilon", "columns"))
     epsilon = as_epsilon(policy["epsilon"], "epsilon")
-    columns = _columns(policy["columns"])
-    synopses = _share_out(epsilon, _synopses(policy, list(columns)) + _distinct(policy))
+    delta = _delta(policy["delta"]) if policy.get("delta") is not None else None
+    columns = _specs(policy["columns"], "columns", check_spec, '{"age": {"min": 0, "max": 119, "step": 1}}')
+    measures = _specs(policy.get("measures", {}), "measures", _measure, '{"pay": {"min": 0, "max": 9000}}')
+    together = None
+    if policy.get("together") is not None:
+        together = fields.as_whole(policy["together"], "together", 1, limits.SYNOPSIS_COLUMNS)
+    listed = _synopses(policy["synopses"], list(columns), list(measures)) if "synopses" in policy else None
+    distinct = _distinct(policy.get("distinct", []), list(columns))
     unit = _privacy_unit(policy["privacy_unit"]) if policy.get("privacy_unit") is not None else None
     storage = policy.get("storage", "snapshot")
     if storage not in ("snapshot", "virtual"):
@@ -52,86 +72,79 @@ def parse_policy(text: str) -> Policy:
         raise invalid(
             "privacy_unit", "needs snapshot storage", 'Remove "storage": the kept rows are drawn only once.'
         )
-    return Policy(epsilon, columns, synopses, unit, storage, "synopses" in policy)
+    if together and storage == "virtual":
+        hint = 'An answer combines up to eight synopses, and each would be a scan. Remove "storage".'
+        raise invalid("together", "needs snapshot storage", hint)
+    return Policy(epsilon, delta, columns, measures, together, listed, distinct, unit, storage)
 
 
-def _columns(raw: object) -> dict[str, Spec]:
-    if not isinstance(raw, dict):
-        hint = 'For example: {"age": {"min": 0, "max": 119, "step": 1}}.'
-        raise invalid("columns", f"must be an object, not {written(raw)}", hint)
-    if len(raw) > limits.COLUMNS:
-        raise too_many(
-            "columns", "columns", limits.COLUMNS, "Publish fewer: each one takes a share of epsilon."
+def _delta(raw: object) -> Decimal:
+    if not isinstance(raw, Decimal) or not limits.MIN_DELTA <= raw <= limits.MAX_DELTA:
+        hint = (
+            f"Give a number from {limits.MIN_DELTA:e} to {limits.MAX_DELTA:e}, well under one over the "
+            "number of people, such as 1e-8. Leave it out for pure epsilon."
         )
-    return {
-        as_name(name, "a key of columns"): check_spec(spec, f"columns.{name}") for name, spec in raw.items()
-    }
+        raise fields.not_the_number(raw, "delta", hint)
+    return raw
+
+
+def _specs(raw: object, field: str, check: Callable[[object, str], Spec], example: str) -> dict[str, Spec]:
+    if not isinstance(raw, dict):
+        raise invalid(field, f"must be an object, not {written(raw)}", f"For example: {example}.")
+    if len(raw) > limits.COLUMNS:
+        raise too_many(field, "columns", limits.COLUMNS, "Publish fewer: each one takes a share of epsilon.")
+    return {as_name(name, f"a key of {field}"): check(spec, f"{field}.{name}") for name, spec in raw.items()}
+
+
+def _measure(raw: object, field: str) -> Spec:
+    return as_object(raw, field, ("min", "max"), required=("min", "max"))
 
 
 def _own_epsilon(entry: dict[str, Any], field: str) -> Fraction:
-    """0 stands for an equal share of the rest."""
     return Fraction(as_epsilon(entry["epsilon"], f"{field}.epsilon") if "epsilon" in entry else 0)
 
 
-def _synopses(policy: dict[str, Any], known: list[str]) -> list[Synopsis]:
-    if "synopses" not in policy:
-        return [Synopsis((name,), None, Fraction(0)) for name in known]
-    found: dict[frozenset[str], Synopsis] = {}
-    entries = as_list(
-        policy["synopses"], "synopses", limits.SYNOPSES, '[{"columns": ["age"]}]', may_be_empty=True
-    )
-    for place, raw in enumerate(entries):
+def _names(raw: object, field: str, most: int, known: list[str], key: str) -> tuple[str, ...]:
+    names = tuple(as_name(name, field) for name in as_list(raw, field, most, '["age"]', may_be_empty=True))
+    for name in names:
+        if name not in known:
+            problem = f'names {written(name)}, which is not under "{key}"'
+            raise invalid(field, problem, suggestion(name, known, key))
+    if len(set(names)) < len(names):
+        raise invalid(field, "names a column twice", "Name each column once.")
+    return names
+
+
+def _synopses(raw: object, columns: list[str], measures: list[str]) -> tuple[Synopsis, ...]:
+    """An entry stands for its counts and one more synopsis for each measure, which share its epsilon."""
+    found: dict[frozenset[str], list[Synopsis]] = {}
+    entries = as_list(raw, "synopses", limits.LISTED_SYNOPSES, '[{"columns": ["age"]}]', may_be_empty=True)
+    for place, each in enumerate(entries):
         field = f"synopses[{place}]"
-        entry = as_object(raw, field, ("columns", "epsilon"), required=("columns",))
-        listed = as_list(
-            entry["columns"], f"{field}.columns", limits.SYNOPSIS_COLUMNS, '["age"]', may_be_empty=True
-        )
-        names = tuple(as_name(name, f"{field}.columns") for name in listed)
-        for name in names:
-            if name not in known:
-                problem = f'names {written(name)}, which is not under "columns"'
-                raise invalid(f"{field}.columns", problem, suggestion(name, known, "columns"))
-        if len(set(names)) < len(names):
-            raise invalid(f"{field}.columns", "names a column twice", "Name each column once.")
+        entry = as_object(each, field, ("columns", "measures", "epsilon"), required=("columns",))
+        names = _names(entry["columns"], f"{field}.columns", limits.SYNOPSIS_COLUMNS, columns, "columns")
+        summed = _names(entry.get("measures", []), f"{field}.measures", limits.COLUMNS, measures, "measures")
         if frozenset(names) in found:
             raise invalid(
                 field, "repeats the columns of an earlier synopsis", "Keep one, with the epsilon of both."
             )
-        found[frozenset(names)] = Synopsis(names, None, _own_epsilon(entry, field))
-    return list(found.values())
+        epsilon = _own_epsilon(entry, field) / (len(summed) + 1)
+        found[frozenset(names)] = [Synopsis(names, None, epsilon, measure) for measure in (None, *summed)]
+    return tuple(synopsis for each in found.values() for synopsis in each)
 
 
-def _distinct(policy: dict[str, Any]) -> list[Synopsis]:
-    found: dict[str, Synopsis] = {}
-    entries = as_list(
-        policy.get("distinct", []), "distinct", limits.COLUMNS, '[{"column": "city"}]', may_be_empty=True
-    )
-    for place, raw in enumerate(entries):
+def _distinct(raw: object, columns: list[str]) -> tuple[Synopsis, ...]:
+    found: dict[tuple[str, frozenset[str]], Synopsis] = {}
+    entries = as_list(raw, "distinct", limits.COLUMNS, '[{"column": "city"}]', may_be_empty=True)
+    for place, each in enumerate(entries):
         field = f"distinct[{place}]"
-        entry = as_object(raw, field, ("column", "epsilon"), required=("column",))
+        entry = as_object(each, field, ("column", "by", "epsilon"), required=("column",))
         name = as_name(entry["column"], f"{field}.column")
-        if name in found:
-            raise invalid(field, f"repeats the column {shown(name)}", "List each column once.")
-        found[name] = Synopsis((), name, _own_epsilon(entry, field))
-    return list(found.values())
-
-
-def _share_out(total: Decimal, synopses: list[Synopsis]) -> tuple[Synopsis, ...]:
-    if not synopses:
-        raise invalid(
-            "the policy", "publishes nothing", 'Put a column under "columns", or an entry under "synopses".'
-        )
-    claimed = sum((each.epsilon for each in synopses), Fraction(0))
-    rest, sharers = Fraction(total) - claimed, sum(not each.epsilon for each in synopses)
-    claim = f"does not add up: the total is {total}, and the entries' own add up to {float(claimed):.15g}"
-    if sharers and rest <= 0:
-        hint = "Raise the total or lower an entry's epsilon, to leave some for the entries without their own."
-        raise invalid("epsilon", claim, hint)
-    if not sharers and rest:
-        raise invalid(
-            "epsilon", claim, "Make them equal, or remove one entry's epsilon so that it takes the rest."
-        )
-    return tuple(each if each.epsilon else each._replace(epsilon=rest / sharers) for each in synopses)
+        by = _names(entry.get("by", []), f"{field}.by", limits.SYNOPSIS_COLUMNS, columns, "columns")
+        if (name, frozenset(by)) in found:
+            raise invalid(field, f"repeats the column {shown(name)}", 'List each column once for each "by".')
+        found[name, frozenset(by)] = Synopsis(by, name, _own_epsilon(entry, field))
+    return tuple(found.values())
 
 
 def _privacy_unit(raw: object) -> PrivacyUnit:

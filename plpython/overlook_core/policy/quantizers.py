@@ -9,6 +9,8 @@ from overlook_core.policy.types import ColumnType, Value
 class Quantizer(ABC):
     type: ColumnType
     cells: int
+    # Values outside the cells count in the first or last one; for categories, all in the last, "other".
+    clamp = False
 
     @abstractmethod
     def lower(self, cell: int) -> Value: ...
@@ -20,6 +22,10 @@ class Quantizer(ABC):
     @abstractmethod
     def cell_of(self, value: Value) -> int:
         """The cell that holds a finite value. trusted/native.py says the same in SQL."""
+
+    def outside(self, below: bool) -> int:
+        """The cell of a value that lies in none."""
+        return self.cells if not self.clamp else 0 if below and isinstance(self, Ordered) else self.cells - 1
 
     def extremes(self, first: int, last: int) -> tuple[Value, Value]:
         """The tightest bounds on the values in a run of cells. The upper one is None for no end."""
@@ -60,7 +66,7 @@ class Steps(Ordered):
         # A float that stands for an edge belongs to the cell above, even if it is a little short of it.
         if -1 <= cell < self.cells and self.type.stored(value) >= self.type.stored(self.lower(cell + 1)):
             cell += 1
-        return cell if 0 <= cell < self.cells else self.cells
+        return cell if 0 <= cell < self.cells else self.outside(cell < 0)
 
 
 class Boundaries(Ordered):
@@ -85,9 +91,9 @@ class Boundaries(Ordered):
         if self.end is not None and (
             value > stored(self.end) if self.includes_end else value >= stored(self.end)
         ):
-            return self.cells
+            return self.outside(below=False)
         cell = bisect_right(self.starts, value, key=stored) - 1
-        return cell if cell >= 0 else self.cells
+        return cell if cell >= 0 else self.outside(below=True)
 
 
 class Categories(Quantizer):
@@ -104,4 +110,7 @@ class Categories(Quantizer):
         return self.values[cell], True
 
     def cell_of(self, value: Value) -> int:
-        return self._cells.get(self.type.stored(value), self.cells)
+        return self._cells.get(self.type.stored(value), self.outside(below=False))
+
+    def lists(self, value: Value) -> bool:
+        return self.type.stored(value) in self._cells

@@ -1,16 +1,17 @@
-"""Choosing a tree's fan-outs and each level's share of epsilon, from the number of cells alone.
+"""Choosing a tree's fan-outs and each level's share of the budget, from the policy alone.
 
 Any choice is equally private. A release stores its own, so this can improve without moving old noise.
 """
 
 import math
-from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from collections.abc import Iterator, Sequence
+from itertools import combinations_with_replacement, pairwise
 
-from overlook_core.policy.tree import Tree
+from overlook_core.policy.tree import Tree, flat_tree
 
 FLAT_CELLS = 64
-_SHARE_RESOLUTION = 16
+_SHARE_RESOLUTION = 32
+_BUCKET_WEIGHTS = {False: 2, True: 30}  # of a default bucket's variance, where a random range's is 1
 
 
 def level_costs(cells: int, fan_outs: Sequence[int]) -> list[float]:
@@ -29,28 +30,48 @@ def level_costs(cells: int, fan_outs: Sequence[int]) -> list[float]:
     return [*costs, (nodes - 1) / 3 + 1 / (6 * nodes)]
 
 
-def _best_shares(costs: Sequence[float]) -> list[float]:
-    """The variance is the sum of cost / share^2, which is least for shares as the cube roots of the costs."""
-    return [max(cost, 0.01) ** (1 / 3) for cost in costs]
+def even_tree(cells: int, branching: int) -> Tree:
+    fan_outs: tuple[int, ...] = ()
+    while branching ** (len(fan_outs) + 1) < cells:
+        fan_outs += (branching,)
+    return Tree(cells, fan_outs, [1] * (len(fan_outs) + 1))
 
 
-def _candidates(cells: int) -> list[tuple[int, ...]]:
-    candidates: list[tuple[int, ...]] = []
-    for height in range(2, 20):
-        even = round(cells ** (1 / height))
-        if 5 <= even <= 40:
-            candidates += combinations_with_replacement(range(even + 1, even - 3, -1), height - 1)
-    return [fan_outs for fan_outs in candidates if cells >= 3 * math.prod(fan_outs)]
+def choose_tree(edges: Sequence[int], gaussian: bool = False, combined: bool = False) -> Tree:
+    """The default buckets, which have these edges, become the top nodes, unless flat cells do better.
 
-
-def choose_tree(cells: int, branching: int | None = None) -> Tree:
-    if branching:
-        fan_outs: tuple[int, ...] = ()
-        while branching ** (len(fan_outs) + 1) < cells:
-            fan_outs += (branching,)
-        return Tree(cells, fan_outs, [1] * (len(fan_outs) + 1))
+    A column that is `combined` with others has a root, and its buckets' error multiplies with theirs.
+    """
+    cells, buckets = edges[-1], len(edges) - 1
     if cells <= FLAT_CELLS:
-        return Tree(cells, (), [1])
-    fan_outs = min(_candidates(cells), key=lambda each: sum(_best_shares(level_costs(cells, each))))
-    shares = _best_shares(level_costs(cells, fan_outs))
-    return Tree(cells, fan_outs, [round(_SHARE_RESOLUTION * share / max(shares)) for share in shares])
+        return flat_tree(cells)
+    power, bucket_weight = 1 if gaussian else 2, _BUCKET_WEIGHTS[combined]
+    widest = max(end - start for start, end in pairwise(edges))
+
+    def best_shares(fan_outs: tuple[int, ...]) -> list[float]:
+        """The variance is the sum of cost / share^power, which is least for these shares."""
+        *costs, top = level_costs(math.prod(fan_outs) * buckets if fan_outs else cells, fan_outs)
+        top = (top / 2 if combined else top) + bucket_weight * (1 if fan_outs else cells / buckets)
+        return [max(cost, 0.01) ** (1 / (power + 1)) for cost in (*costs, top)]
+
+    def error(fan_outs: tuple[int, ...]) -> float:
+        # People zoom to round widths, which such nodes serve better than random ranges show.
+        is_round = math.prod(fan_outs) == widest and (fan_outs[0] % 5 == 0 if fan_outs else False)
+        return sum(best_shares(fan_outs)) * (0.99 if is_round else 1)
+
+    fan_outs = min([(), *_candidates(widest)], key=error)
+    if not fan_outs:
+        return flat_tree(cells)
+    shares = best_shares(fan_outs)
+    whole = [max(round(_SHARE_RESOLUTION * share / max(shares)), 1) for share in shares]
+    return Tree(cells, fan_outs, whole, list(edges[:-1]))
+
+
+def _candidates(width: int) -> Iterator[tuple[int, ...]]:
+    """Fan-outs, nearly even, for the levels within a node of this many cells."""
+    for levels in range(1, 20):
+        even = round(width ** (1 / levels))
+        if (levels == 1 and width <= 200) or 4 <= even <= 40:
+            for lower in combinations_with_replacement(range(even + 1, max(even - 3, 1), -1), levels - 1):
+                if (last := -(-width // math.prod(lower))) > 1:
+                    yield (*lower, last)

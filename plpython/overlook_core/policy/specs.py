@@ -14,15 +14,13 @@ from overlook_core.policy.types import ColumnType, Value
 
 Spec = dict[str, Any]
 
-_KEYS = ("min", "max", "step", "boundaries", "values", "timezone", "branching")
+_KEYS = ("min", "max", "step", "boundaries", "values", "timezone", "branching", "clamp", "other")
 _FORMS = {
-    "steps": (("min", "max", "step"), ("timezone", "branching")),
-    "boundaries": (("boundaries",), ("max", "timezone", "branching")),
-    "values": (("values",), ("timezone",)),
+    "steps": (("min", "max", "step"), ("timezone", "branching", "clamp")),
+    "boundaries": (("boundaries",), ("max", "timezone", "branching", "clamp")),
+    "values": (("values",), ("timezone", "other")),
 }
-_FORM_HINT = (
-    'Give "min", "max" and "step"; or "boundaries"; or "values". Bounds are never taken from the data.'
-)
+_FORM_HINT = 'Give "min", "max" and "step"; or "boundaries"; or "values"; or, with "delta", just "auto".'
 _COARSER = "Use a larger step or a narrower range."
 
 
@@ -37,6 +35,10 @@ def check_spec(raw: object, field: str) -> Spec:
     for key in required:
         if key not in spec:
             raise invalid(field, f'lacks "{key}"', _FORM_HINT)
+    if "values" in spec and "clamp" in spec:
+        raise invalid(
+            field, 'cannot have both "values" and "clamp"', 'Use "other": true to count unlisted text.'
+        )
     for key in spec:
         if key not in required + optional:
             raise invalid(field, f'cannot have both "{required[0]}" and "{key}"', _FORM_HINT)
@@ -44,6 +46,8 @@ def check_spec(raw: object, field: str) -> Spec:
         as_list(spec[form], f"{field}.{form}", limits.LISTED_CELLS, '["A", "B"] or [0, 10, 100]')
     if "branching" in spec:
         as_whole(spec["branching"], f"{field}.branching", 2, limits.BRANCHING)
+    if not isinstance(spec.get("clamp", False), bool):
+        raise invalid(f"{field}.clamp", f"cannot be {written(spec['clamp'])}", "Give true or false.")
     return spec
 
 
@@ -72,10 +76,25 @@ def build_quantizer(spec: Spec, type_name: str, field: str, scale: int | None = 
         allowed = " or ".join(f'"{each}"' for each in kind.forms)
         raise invalid(field, f"cannot use {form}: its type is {type_name}", f"Give {allowed} instead.")
     if form == "steps":
-        return _steps(spec, kind, field)
-    values = [_value(raw, kind, f"{field}.{form}[{place}]") for place, raw in enumerate(spec[form])]
-    if form == "boundaries":
-        return _boundaries(spec, values, kind, field)
+        quantizer = _steps(spec, kind, field)
+    else:
+        values = [value_of(raw, kind, f"{field}.{form}[{place}]") for place, raw in enumerate(spec[form])]
+        quantizer = (_boundaries if form == "boundaries" else _categories)(spec, values, kind, field)
+    quantizer.clamp = spec.get("clamp", spec.get("other", False)) is not False
+    return quantizer
+
+
+def _categories(spec: Spec, values: list[Value], kind: ColumnType, field: str) -> Categories:
+    if (other := spec.get("other", False)) is not False:
+        if kind.name not in ("text", "character"):
+            raise invalid(f"{field}.other", f"does not apply to the type {kind.name}", "List every value.")
+        label = "other" if other is True else value_of(other, kind, f"{field}.other")
+        if label in values:
+            hint = 'Give it a label of its own, such as "other": "(other)".'
+            raise invalid(
+                f"{field}.other", f"would be labelled {shown(label)}, which is a listed value", hint
+            )
+        values = [*values, label]
     categories = Categories(kind, values)
     for cell, value in enumerate(values):
         if categories.cell_of(value) != cell:
@@ -99,7 +118,7 @@ def _column_type(spec: Spec, type_name: str, scale: int | None, field: str) -> C
         raise invalid(f"{field}.timezone", f"cannot be {written(spec['timezone'])}", hint) from None
 
 
-def _value(raw: object, kind: ColumnType, field: str) -> Value:
+def value_of(raw: object, kind: ColumnType, field: str) -> Value:
     try:
         value = kind.parse(raw)
         if not kind.holds(value):
@@ -120,7 +139,7 @@ def _boundaries(spec: Spec, starts: list[Value], kind: ColumnType, field: str) -
             )
             hint = "Sort them and list each once. Text sorts by code point, so capitals come first."
             raise invalid(f"{field}.boundaries", problem, hint)
-    end = _value(spec["max"], kind, f"{field}.max") if "max" in spec else None
+    end = value_of(spec["max"], kind, f"{field}.max") if "max" in spec else None
     if end is not None and end < starts[-1]:
         raise invalid(
             f"{field}.max", "is below the last boundary", "Raise it, or remove it for a cell with no end."
@@ -129,7 +148,7 @@ def _boundaries(spec: Spec, starts: list[Value], kind: ColumnType, field: str) -
 
 
 def _steps(spec: Spec, kind: ColumnType, field: str) -> Quantizer:
-    low, high = (_value(spec[key], kind, f"{field}.{key}") for key in ("min", "max"))
+    low, high = (value_of(spec[key], kind, f"{field}.{key}") for key in ("min", "max"))
     if low > high:
         raise invalid(
             f"{field}.min", f"({written(spec['min'])}) is above max ({written(spec['max'])})", "Swap them."
@@ -140,7 +159,7 @@ def _steps(spec: Spec, kind: ColumnType, field: str) -> Quantizer:
             return _calendar(low, high, period, kind, field)
         step = period.usual_length
     else:
-        step = _value(spec["step"], kind, f"{field}.step")
+        step = value_of(spec["step"], kind, f"{field}.step")
         if step <= 0:
             raise invalid(f"{field}.step", f"cannot be {written(spec['step'])}", "Give a number above 0.")
     steps = Steps(kind, low, step, int((high - low) // step) + 1)

@@ -226,6 +226,7 @@ _CLASSES: dict[str, type[ColumnType]] = {
     "boolean": Boolean,
     "enum": Enum,
 }
+NUMBER_TYPES = (*_INTEGER_BITS, "numeric", "real", "double precision")
 TEXT_TYPES = ("text", "character", "enum")
 
 

@@ -82,6 +82,10 @@ def warn(message: str, hint: str) -> None:
     _plpy().warning(message, hint=hint)
 
 
+def note(message: str, hint: str) -> None:
+    _plpy().info(message, hint=hint)
+
+
 def fail(refusal: Refusal) -> NoReturn:
     _plpy().error(refusal.message, hint=refusal.hint, sqlstate=refusal.sqlstate)
     raise refusal

@@ -15,6 +15,7 @@ _QUERIES = {
     "count": ("counting", "count"),
     "null_count": ("counting", "null_count"),
     "distinct_count": ("counting", "distinct_count"),
+    "measure_buckets": ("measures", "by_bucket"),
     "quantiles": ("statistics", "quantiles"),
     "mean": ("statistics", "mean"),
     "sum": ("statistics", "total"),

@@ -42,7 +42,7 @@ def cell_of_text(quantizer: Quantizer, text: str) -> int:
     if kind.name not in types.TEXT_TYPES and (
         text in ("NaN", "Infinity", "-Infinity", "infinity", "-infinity")
     ):
-        return quantizer.cells
+        return quantizer.cells if text == "NaN" else quantizer.outside(below=text.startswith("-"))
     if isinstance(kind, types.Number):
         return quantizer.cell_of(Fraction(Decimal(text)))
     return quantizer.cell_of(kind.parse(text))

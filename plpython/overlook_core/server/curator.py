@@ -9,6 +9,7 @@ from overlook_core.analysis.report import report
 from overlook_core.errors import InvalidArgument, NotAllowed, SourceChanged, shown
 from overlook_core.policy.fields import written
 from overlook_core.policy.layout import Layout
+from overlook_core.policy.parse import parse_policy
 from overlook_core.postgres import spi
 from overlook_core.postgres.source import Source, inspect
 from overlook_core.server import ledger, managing, preview, publish, releases, repair
@@ -26,7 +27,7 @@ def curate(request: str, arguments: str) -> str:
 
 def _bound(arguments: Arguments) -> tuple[Source, Layout]:
     source = inspect(arguments["source"])
-    return source, publish.bind(source, arguments["policy"])
+    return source, publish.bind(source, parse_policy(arguments["policy"] or "null"))
 
 
 def _set_budget(arguments: Arguments) -> str:

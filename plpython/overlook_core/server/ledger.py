@@ -65,8 +65,8 @@ def record(
                UPDATE overlook_private.sources SET spent = spent + $6 WHERE id = $3 RETURNING budget)
            INSERT INTO overlook_private.ledger
                (action, curator, source_id, release_id, release, epsilon, privacy_unit, max_rows,
-                readers, budget)
-           SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, budget FROM source""",
+                readers, delta, budget)
+           SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, budget FROM source""",
         ("text", action),
         ("text", curator),
         ("uuid", source_id),
@@ -76,6 +76,7 @@ def record(
         ("text", person),
         ("int4", max_rows),
         ("text[]", readers),
+        ("numeric", (published and published.delta) or 0),
     )
 
 

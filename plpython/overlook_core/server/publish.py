@@ -18,21 +18,21 @@ from overlook_core.errors import (
 )
 from overlook_core.policy.bind import build_layout
 from overlook_core.policy.fields import invalid
-from overlook_core.policy.layout import MECHANISM, Layout, dump_layout
-from overlook_core.policy.parse import parse_policy
+from overlook_core.policy.layout import Layout
+from overlook_core.policy.layout_format import dump_layout
+from overlook_core.policy.parse import Policy, parse_policy
 from overlook_core.postgres import spi
 from overlook_core.postgres.source import Source, hold, inspect, published_type
 from overlook_core.server import enums, freezing, ledger, leftovers, readers, releases, views
 from overlook_core.trusted.publishing import Counted
 
 
-def bind(source: Source, policy_text: str | None) -> Layout:
+def bind(source: Source, policy: Policy) -> Layout:
     """Checks a policy against a source, with the current user's rights."""
-    policy = parse_policy(policy_text or "null")
     type_names = source.column_types(policy.column_names())
     for name in policy.columns:
         published_type(type_names[name], f"column {shown(name)}")
-    for name in filter(None, (each.distinct for each in policy.synopses)):
+    for name in filter(None, (each.distinct for each in policy.distinct)):
         source.require_comparable(name, "distinct", sortable=False)
     if policy.privacy_unit:
         source.require_comparable(policy.privacy_unit.column, "privacy_unit", sortable=True)
@@ -75,7 +75,8 @@ def publish(name: str | None, source_oid: object, policy_text: str | None, reade
         )
     source = inspect(source_oid)
     require_lasting(source)
-    layout = bind(source, policy_text)
+    policy = parse_policy(policy_text or "null")
+    layout = bind(source, policy)
     roles = readers.checked(reader_names)
     spi.as_role(spi.OWNER, partial(_require_new_name, name))
     ledger.check_budget(source.root, layout.epsilon)
@@ -101,7 +102,7 @@ def publish(name: str | None, source_oid: object, policy_text: str | None, reade
         source_id = ledger.spend(source.root, curator, (release_id, name), layout, roles)
         leftovers.sweep()
         summary["enums"] = enums.describe(layout, [source.root.oid])
-        names = views.create_views(name, layout, summary["enums"])
+        names = views.create_views(name, layout, summary["enums"], views.useful(policy, layout))
         for entry, view in zip(summary["synopses"], names, strict=True):
             entry["view"] = view
         spi.query(
@@ -111,7 +112,7 @@ def publish(name: str | None, source_oid: object, policy_text: str | None, reade
             ("uuid", release_id),
             ("text", name),
             ("uuid", source_id),
-            ("int4", MECHANISM),
+            ("int4", layout.mechanism),
             ("jsonb", policy_text),
             ("jsonb", dump_layout(layout)),
             ("jsonb", json.dumps(summary)),

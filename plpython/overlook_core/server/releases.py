@@ -1,19 +1,14 @@
 """Finding a release by its name. Runs as overlook_owner."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from overlook_core.analysis.release import Release
 from overlook_core.arrays import Ints, NodeCounts
 from overlook_core.errors import BrokenInstallation, UnknownRelease, shown, suggestion
-from overlook_core.policy.layout import MECHANISM, Layout, load_layout
+from overlook_core.policy.layout import MECHANISM, Layout
+from overlook_core.policy.layout_format import load_layout
 from overlook_core.postgres import cache, spi
 from overlook_core.trusted.opening import OpenRelease
-
-
-class StoredRelease(NamedTuple):
-    layout: Layout
-    opened: OpenRelease
 
 
 def id_of(name: str | None, caller: str) -> str:
@@ -42,27 +37,27 @@ def id_of(name: str | None, caller: str) -> str:
     raise UnknownRelease(f"release {shown(name) if name is not None else 'NULL'} does not exist", hint)
 
 
-def load(release_id: str, name: str) -> StoredRelease:
-    release: StoredRelease = cache.get(release_id) or _read(release_id, name)
+def load(release_id: str, name: str) -> Release:
+    release: Release = cache.get(release_id) or _read(release_id, name)
     return release
 
 
-def _read(release_id: str, name: str) -> StoredRelease:
+def _read(release_id: str, name: str) -> Release:
     (row,) = spi.query(
         "SELECT mechanism, layout FROM overlook_private.releases WHERE id = $1", ("uuid", release_id)
     )
-    if row["mechanism"] != MECHANISM:
+    if not 1 <= row["mechanism"] <= MECHANISM:
         message = f"release {shown(name)} uses mechanism {row['mechanism']}, which this version does not have"
         raise BrokenInstallation(message, "Upgrade overlook-pg and run `overlook install`.")
     layout = load_layout(row["layout"])
-    release = StoredRelease(layout, OpenRelease(release_id, name, layout))
-    cache.put(release_id, release, 16 * len(row["layout"]) + 4096 * len(layout.synopses))
+    release = for_analysis(layout, OpenRelease(release_id, name, layout).nodes)
+    trees = sum(24 * column.tree.under.size for column in layout.columns.values())
+    cache.put(release_id, release, 16 * len(row["layout"]) + 8192 * len(layout.synopses) + trees)
     return release
 
 
 def open_release(name: str | None, caller: str) -> Release:
-    stored = load(id_of(name, caller), str(name))
-    return for_analysis(stored.layout, stored.opened.nodes)
+    return load(id_of(name, caller), str(name))
 
 
 def for_analysis(layout: Layout, nodes_of: Callable[[int], NodeCounts]) -> Release:
@@ -75,4 +70,4 @@ def for_analysis(layout: Layout, nodes_of: Callable[[int], NodeCounts]) -> Relea
 
         return checked
 
-    return Release(layout, cancellable, spi.warn, spi.check_for_cancel)
+    return Release(layout, cancellable, spi.warn, spi.note, spi.check_for_cancel)

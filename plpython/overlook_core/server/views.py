@@ -4,11 +4,12 @@ They depend on nothing of the source's, so they neither keep it from changing no
 """
 
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from overlook_core import limits
 from overlook_core.errors import shown
 from overlook_core.policy.layout import Layout, Synopsis
+from overlook_core.policy.parse import Policy
 from overlook_core.postgres import spi
 from overlook_core.postgres.locks import Busy
 from overlook_core.postgres.quoting import identifier, string
@@ -23,13 +24,26 @@ _COMMENTS = {
 }
 
 
-def create_views(release: str, layout: Layout, described: Mapping[str, enums.Enum]) -> list[str | None]:
+def useful(policy: Policy, layout: Layout) -> set[Synopsis]:
+    """Those that get a view. Of the hundreds that `together` makes, only the total and single columns do."""
+    listed = {each.columns for each in policy.listed or ()}
+    return {
+        each
+        for each in layout.synopses
+        if not each.distinct and not each.measure and layout.cells(each) <= limits.VIEW_CELLS
+        if len(each.columns) <= 1 or each.columns in listed
+    }
+
+
+def create_views(
+    release: str, layout: Layout, described: Mapping[str, enums.Enum], wanted: Collection[Synopsis]
+) -> list[str | None]:
     """Returns the name of each synopsis's noisy view. readers.grant_views opens them."""
     types, taken = _column_types(layout, described), taken_names()
     left_over = set(leftovers.find())
     names: list[str | None] = []
     for synopsis in layout.synopses:
-        if synopsis.distinct or layout.cells(synopsis) > limits.VIEW_CELLS:
+        if synopsis not in wanted:
             names.append(None)
             continue
         query = _noisy_query(release, synopsis, types)

@@ -2,10 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
-from overlook_core.arrays import Ints, running_sums
+from overlook_core.arrays import Ints, Numbers, running_sums
+
+
+class Part(Protocol):
+    """Some of a synopsis's true counts."""
+
+    def in_boxes(self, shape: Sequence[int], spans: Sequence[tuple[Ints, Ints]]) -> Ints:
+        """The count in each combination of one [start, end) from every axis."""
 
 
 class CellCounts:
@@ -15,33 +23,11 @@ class CellCounts:
         self.cells = cells
         self._running = running_sums(counts)
 
-    @classmethod
-    def from_pairs(cls, packed: bytes | None) -> "CellCounts":
-        """Reads a scan's result: big-endian (cell, count) pairs in any order, each cell once."""
-        pairs = np.frombuffer(packed or b"", ">i8").reshape(-1, 2)
-        pairs = pairs[pairs[:, 1] > 0]  # a count of no rows is not a cell in use
-        cells = pairs[:, 0].astype(np.int64)
-        order = np.argsort(cells)
-        return cls(cells[order], pairs[:, 1].astype(np.int64)[order])
-
     @property
     def counts(self) -> Ints:
         return np.diff(self._running)
 
-    def keeping(self, shape: Sequence[int], axes: Sequence[int]) -> "CellCounts":
-        """The counts over just these axes, in this order."""
-        cells = np.zeros(len(self.cells), np.int64)
-        for axis in axes:
-            cells = cells * shape[axis] + self._along(self.cells, shape, axis)
-        kept, places = np.unique(cells, return_inverse=True)
-        return CellCounts(kept, np.bincount(places, self.counts, len(kept)).astype(np.int64))
-
-    @staticmethod
-    def _along(cells: Ints, shape: Sequence[int], axis: int) -> Ints:
-        return cells // math.prod(shape[axis + 1 :]) % shape[axis]
-
     def in_boxes(self, shape: Sequence[int], spans: Sequence[tuple[Ints, Ints]]) -> Ints:
-        """The count in each combination of one [start, end) from every axis."""
         if not spans:
             return np.array(self._running[-1])
         if len(spans) == 1:
@@ -50,22 +36,40 @@ class CellCounts:
                 self._running[self.cells.searchsorted(ends)] - self._running[self.cells.searchsorted(starts)]
             )
         cuts = [np.union1d(starts, ends) for starts, ends in spans]
-        sums = self._between(shape, cuts)
-        for cut, (starts, ends) in zip(cuts, spans, strict=True):
-            running = running_sums(sums)
-            sums = np.moveaxis(running[cut.searchsorted(ends)] - running[cut.searchsorted(starts)], 0, -1)
-        return sums
-
-    def _between(self, shape: Sequence[int], cuts: Sequence[Ints]) -> Ints:
-        """The counts in the grid that the cuts make."""
         stride = math.prod(shape[1:])
         first, last = self.cells.searchsorted([cuts[0][0] * stride, cuts[0][-1] * stride])
-        cells, counts = self.cells[first:last], np.diff(self._running[first : last + 1])
-        places = np.zeros(len(cells), np.int64)
-        for axis, cut in enumerate(cuts):
-            along = cut.searchsorted(self._along(cells, shape, axis), side="right")
-            counts[(along == 0) | (along == len(cut))] = 0
-            places = places * (len(cut) - 1) + np.clip(along - 1, 0, len(cut) - 2)
-        grid = [len(cut) - 1 for cut in cuts]
-        # bincount adds in floats, which is exact below 2^53 rows.
-        return np.bincount(places, counts, math.prod(grid)).astype(np.int64).reshape(grid)
+        numbers = np.unravel_index(self.cells[first:last], shape)
+        (grid,) = in_grid(numbers, cuts, [np.diff(self._running[first : last + 1])])
+        return boxes(grid, cuts, spans)
+
+
+def in_grid(numbers: Sequence[Numbers], cuts: Sequence[Ints], weights: Sequence[Numbers]) -> list[Ints]:
+    """Adds up each kind of weights in the grid that the cuts make. `numbers` has the cells on each axis."""
+    shape = [len(cut) - 1 for cut in cuts]
+    size = math.prod(shape)
+    places = np.zeros(len(weights[0]), np.int64)
+    for axis, (along, cut) in enumerate(zip(numbers, cuts, strict=True)):
+        # What lies outside the cuts is sent past the grid's end.
+        steps = np.concatenate([[size], np.arange(shape[axis]) * math.prod(shape[axis + 1 :]), [size]])
+        if cut[-1] < len(along):
+            places += steps[cut.searchsorted(np.arange(cut[-1] + 1), side="right")].take(along, mode="clip")
+        else:
+            places += steps[cut.searchsorted(along, side="right")]
+    np.minimum(places, size, out=places)
+    return [add_up(places, each, size + 1)[:size].reshape(shape) for each in weights]
+
+
+def boxes(grid: Ints, cuts: Sequence[Ints], spans: Sequence[tuple[Ints, Ints]]) -> Ints:
+    """From the counts between the cuts to those in the spans."""
+    for cut, (starts, ends) in zip(cuts, spans, strict=True):
+        running = running_sums(grid)
+        grid = np.moveaxis(running[cut.searchsorted(ends)] - running[cut.searchsorted(starts)], 0, -1)
+    return grid
+
+
+def add_up(places: Ints, weights: Numbers, size: int) -> Ints:
+    """Exactly: bincount adds in floats, which hold whole numbers only up to 2^53."""
+    sums = np.bincount(places, weights, size)
+    if sums.max(initial=0) < 2**53:
+        return sums.astype(np.int64)
+    return (add_up(places, weights >> 16, size) << 16) + add_up(places, weights & 0xFFFF, size)

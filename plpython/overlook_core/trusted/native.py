@@ -10,6 +10,7 @@ from fractions import Fraction
 from itertools import groupby, pairwise
 
 from overlook_core.policy import clock, types
+from overlook_core.policy.layout import Measure
 from overlook_core.policy.quantizers import Boundaries, Quantizer, Steps
 from overlook_core.policy.types import ColumnType, Value
 from overlook_core.postgres.quoting import string
@@ -46,7 +47,8 @@ def coarse_sql(quantizer: Quantizer, value: str) -> str | None:
     if not runs:
         return None
     binned = [(start, _binned(quantizer.type, start, step, value)) for start, step in runs]
-    return f"CASE WHEN {_within(quantizer, value)} THEN {_pick(quantizer.type, value, binned)} END"
+    inside, outside = _pick(quantizer.type, value, binned), value if quantizer.clamp else "NULL"
+    return f"CASE WHEN {_within(quantizer, value)} THEN {inside} ELSE {outside} END"
 
 
 def _runs(cells: Boundaries) -> list[tuple[int, int]]:
@@ -69,9 +71,41 @@ def cell_sql(quantizer: Quantizer, value: str) -> str:
     elif isinstance(quantizer, Boundaries) and quantizer.type.name not in types.TEXT_TYPES:
         edges = ", ".join(literal(quantizer.type, start) for start in quantizer.starts)
         inside, cell = _within(quantizer, value), f"width_bucket({value}, ARRAY[{edges}]) - 1"
-    else:
+    elif not quantizer.clamp:
         return f"({_search(quantizer, value)})::int8"
-    return f"(CASE WHEN {inside} THEN {cell} ELSE {quantizer.cells} END)::int8"
+    else:
+        return (
+            f"(CASE WHEN {value} IS NULL THEN {quantizer.cells} ELSE {_search(quantizer, value)} END)::int8"
+        )
+    cases = f"WHEN {inside} THEN {cell}"
+    if quantizer.clamp:
+        below = f"{value} < {literal(quantizer.type, quantizer.lower(0))}"
+        cases += f" WHEN {below} THEN 0 WHEN {has_value(quantizer.type, value)} THEN {quantizer.cells - 1}"
+    return f"(CASE {cases} ELSE {quantizer.cells} END)::int8"
+
+
+def has_value(kind: ColumnType, value: str) -> str:
+    """Neither NULL nor NaN, which sorts above all else."""
+    has_nan = isinstance(kind, types.Number) and not isinstance(kind, types.Integer)
+    return f"{value} < 'NaN'::{kind.sql}" if has_nan else f"{value} IS NOT NULL"
+
+
+def units_sql(measure: Measure, value: str) -> str:
+    """The clamped value in whole units above the minimum, or one more than any for NULL and NaN."""
+    kind, number = measure.type, types.column_type("numeric")
+    if isinstance(kind, types.Integer) and measure.unit == 1:
+        units = f"{value} - '{measure.low}'::int8"
+    else:
+        per_unit = literal(number, types.exact(1 / Fraction(measure.unit)))
+        units = f"round(({value}::numeric - {literal(number, measure.low)}) * {per_unit})"
+    if isinstance(kind, types.Float):  # its cast keeps only so many digits, which can carry it past an end
+        units = f"greatest(least({units}, {measure.units}), 0)"
+    at_most = math.floor(Fraction(measure.high - measure.low) / measure.unit + Fraction(1, 2))
+    return (
+        f"(CASE WHEN {value} <= {literal(kind, measure.low)} THEN 0 "
+        f"WHEN {value} < {literal(kind, measure.high)} THEN ({units})::int8 "
+        f"WHEN {has_value(kind, value)} THEN {at_most} ELSE {measure.units + 1} END)::int8"
+    )
 
 
 def lower_sql(quantizer: Quantizer, cell: str) -> str:
@@ -148,18 +182,19 @@ def _float_step_number(steps: Steps, kind: types.Float, value: str) -> str:
 
 
 def _search(quantizer: Quantizer, value: str) -> str:
-    """NULL fails every test, and so ends in the missing cell."""
-    kind, missing = quantizer.type, str(quantizer.cells)
+    """NULL fails every test, and so ends where a value below all cells does."""
+    kind = quantizer.type
     at_most = "~<=~" if kind.name in types.TEXT_TYPES else "<="
 
     def within(cell: int) -> str:
         end, includes_end = quantizer.upper(cell)
         if not includes_end:
             return str(cell)
-        return f"CASE WHEN {value} {at_most} {literal(kind, end)} THEN {cell} ELSE {missing} END"
+        beyond = quantizer.outside(below=False)
+        return f"CASE WHEN {value} {at_most} {literal(kind, end)} THEN {cell} ELSE {beyond} END"
 
     ordered = sorted((quantizer.lower(cell), within(cell)) for cell in range(quantizer.cells))
-    return _pick(kind, value, [(None, missing), *ordered])
+    return _pick(kind, value, [(None, str(quantizer.outside(below=True))), *ordered])
 
 
 def _pick(kind: ColumnType, value: str, choices: Sequence[tuple[Value, str]]) -> str:

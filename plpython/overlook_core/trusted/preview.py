@@ -1,8 +1,11 @@
 """What a curator may see of rows that their own rights can read. No stored key or count is involved."""
 
+import math
 import os
 import sys
 from collections.abc import Callable
+from copy import copy
+from decimal import Decimal
 from functools import partial
 from typing import Any, TypeVar
 
@@ -11,7 +14,7 @@ from overlook_core.policy.layout import Layout
 from overlook_core.postgres import cache, spi
 from overlook_core.postgres.source import Rows, Source
 from overlook_core.trusted import native, scan
-from overlook_core.trusted.counts import CellCounts
+from overlook_core.trusted.records import RecordCounts, Records
 from overlook_core.trusted.synopsis import noisy_nodes, true_nodes
 
 T = TypeVar("T")
@@ -32,11 +35,11 @@ def _remembered(source: Source, statement: str, rescan: bool, read: Callable[[],
 
 
 class Trial:
-    """A release under a throwaway key. Each synopsis is counted when it is first asked for."""
+    """A release under throwaway keys. A synopsis is counted when first asked for, if no wider one was."""
 
     def __init__(self, source: Source, layout: Layout, rescan: bool) -> None:
         self._source, self._layout, self._rescan = source, layout, rescan
-        self._scans: dict[int, tuple[bytes, CellCounts]] = {}
+        self._scans: list[tuple[scan.Scan, bytes, Records]] = []
 
     def noisy_nodes(self, number: int) -> NodeCounts:
         key, counts = self._scanned(number)
@@ -46,30 +49,42 @@ class Trial:
         _, counts = self._scanned(number)
         return partial(true_nodes, self._layout.trees(self._layout.synopses[number]), lambda: [counts])
 
-    def _scanned(self, number: int) -> tuple[bytes, CellCounts]:
-        source, layout, synopses = self._source, self._layout, [self._layout.synopses[number]]
+    def _scanned(self, number: int) -> tuple[bytes, RecordCounts]:
+        source, layout = self._source, self._layout
+        wanted = scan.Scan.of(layout, layout.synopses[number])
 
-        def read() -> tuple[tuple[bytes, CellCounts], int]:
-            counts = CellCounts.from_pairs(
-                spi.run(scan.counts_query(layout, source.rows(), synopses))[0]["s0"]
-            )
-            return (os.urandom(32), counts), 16 * len(counts.cells)
+        def read() -> tuple[tuple[bytes, Records], int]:
+            packed = spi.run(scan.counts_query(layout, source.rows(), [wanted]))[0]["s0"]
+            return (os.urandom(32), Records.from_scan(wanted.fields, packed)), 2 * len(packed or b"")
 
-        if number not in self._scans:
+        if not any(done.serves(wanted) for done, _, _ in self._scans):
             # This statement names the cells and the cap, but not epsilon.
-            statement = scan.counts_query(layout, Rows([source.root.sql]), synopses)
-            self._scans[number] = _remembered(source, statement, self._rescan, read)
-        return self._scans[number]
+            statement = scan.counts_query(layout, Rows([source.root.sql]), [wanted])
+            self._scans.append((wanted, *_remembered(source, statement, self._rescan, read)))
+        key, records = next((key, records) for done, key, records in self._scans if done.serves(wanted))
+        return key, RecordCounts(records, wanted.fields)
 
 
 def preview_rows(source: Source, layout: Layout, rescan: bool) -> dict[str, Any]:
     sums = ["count(*) AS rows"]
     for place, (name, column) in enumerate(layout.columns.items()):
         value = scan.alias(layout, name)
-        missing = f"{native.cell_sql(column.quantizer, value)} = {column.tree.cells}"
+        (unclamped := copy(column.quantizer)).clamp = False
+        missing = f"{native.cell_sql(unclamped, value)} = {column.tree.cells}"
         sums += [
             f"count(*) - count({value}) AS null{place}",
             f"count({value}) FILTER (WHERE {missing}) AS outside{place}",
+        ]
+    for place, (name, measure) in enumerate(layout.measures.items()):
+        value, kind = scan.alias(layout, name), measure.type
+        low, high = (native.literal(kind, each) for each in (measure.low, measure.high))
+        present, exact = f"FILTER (WHERE {native.has_value(kind, value)})", f"{value}::numeric"
+        clamped = f"greatest(least({exact}, {high}::numeric), {low}::numeric)"
+        sums += [
+            f"count(*) FILTER (WHERE {value} < {low}) AS below{place}",
+            f"count(*) FILTER (WHERE {value} > {high} AND {native.has_value(kind, value)}) AS above{place}",
+            f"avg({exact}) {present} AS mean{place}",
+            f"avg({clamped}) {present} AS clamped_mean{place}",
         ]
     if unit := layout.privacy_unit:
         person = scan.alias(layout, unit.column)
@@ -83,6 +98,11 @@ def preview_rows(source: Source, layout: Layout, rescan: bool) -> dict[str, Any]
     rows = scan.selection(layout, source.root.sql, list(layout.types))
     statement = f"WITH source AS {fence} {rows} SELECT {', '.join(sums)} FROM source"
     found = _remembered(source, statement, rescan, lambda: (spi.run(statement)[0], 4096))
+    measures = {
+        name: {key: found[f"{key}{place}"] for key in ("below", "above")}
+        | {key: _finite(found[f"{key}{place}"]) for key in ("mean", "clamped_mean")}
+        for place, name in enumerate(layout.measures)
+    }
     return {
         "rows": found["rows"],
         "without_person": found.get("without_person", 0),
@@ -91,7 +111,12 @@ def preview_rows(source: Source, layout: Layout, rescan: bool) -> dict[str, Any]
             name: {"null": found[f"null{place}"], "outside": found[f"outside{place}"]}
             for place, name in enumerate(layout.columns)
         },
+        **({"measures": measures} if measures else {}),
     }
+
+
+def _finite(number: Decimal | None) -> float | None:
+    return float(number) if number is not None and math.isfinite(number) else None
 
 
 def quantized_query(layout: Layout, source: Source) -> str:

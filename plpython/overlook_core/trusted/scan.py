@@ -1,38 +1,48 @@
 """The one statement that counts a source's rows into cells. Each row lands in one cell of each synopsis."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
-from overlook_core.policy.layout import Layout, Synopsis
+from overlook_core.policy.layout import Column, Field, Layout, Measure, Synopsis
 from overlook_core.policy.quantizers import Categories
 from overlook_core.postgres.quoting import identifier
 from overlook_core.postgres.source import Rows
 from overlook_core.trusted import native
-from overlook_core.trusted.counts import CellCounts
+from overlook_core.trusted.records import Records, pack_into_words
 
 _FEW_GROUPS = 50_000
 
 
-def count_all(layout: Layout, rows: Rows, run: Callable[[str], dict[str, bytes]]) -> list[CellCounts]:
-    """Of every synopsis. One whose columns lie within another's is summed from that one,
-    which saves a scan."""
+class Scan(NamedTuple):
+    """Counts rows, or else the distinct values of a column, for each combination of the fields' numbers."""
 
-    def widest(synopsis: Synopsis) -> Synopsis:
-        wider = [each for each in layout.synopses if set(each.columns) > set(synopsis.columns)]
-        return max(wider, key=lambda each: len(each.columns)) if wider and not synopsis.distinct else synopsis
+    fields: Sequence[Field]
+    distinct: str | None = None
 
-    summed = {each: wide for each in layout.synopses if (wide := widest(each)) != each}
-    scanned = [each for each in layout.synopses if each not in summed]
-    packed = run(counts_query(layout, rows, scanned))
-    found = {each: CellCounts.from_pairs(packed.pop(f"s{place}")) for place, each in enumerate(scanned)}
-    for synopsis, wide in summed.items():
-        shape = [tree.cells + 1 for tree in layout.trees(wide)]
-        found[synopsis] = found[wide].keeping(shape, [wide.columns.index(name) for name in synopsis.columns])
-    return [found[each] for each in layout.synopses]
+    @classmethod
+    def of(cls, layout: Layout, synopsis: Synopsis) -> "Scan":
+        return cls(layout.fields(synopsis), synopsis.distinct)
+
+    def serves(self, other: "Scan") -> bool:
+        keys, wanted = ({field.key for field in each.fields} for each in (self, other))
+        return self.distinct == other.distinct and (keys == wanted if self.distinct else keys >= wanted)
 
 
-def counts_query(layout: Layout, rows: Rows, synopses: Sequence[Synopsis]) -> str:
-    """One row, with a column of packed (cell, count) pairs for each synopsis.
+def count_all(layout: Layout, rows: Rows, run: Callable[[str], dict[str, bytes]]) -> list[Records]:
+    """The records to count each synopsis from. One whose fields lie within another's needs no scan."""
+    wanted = [Scan.of(layout, synopsis) for synopsis in layout.synopses]
+    scans = [Scan(layout.all_fields())] if layout.records else []
+    for each in sorted(wanted, key=lambda each: -len(each.fields)):
+        if not any(scan.serves(each) for scan in scans):
+            scans.append(each)
+    packed = run(counts_query(layout, rows, scans))
+    found = [Records.from_scan(scan.fields, packed.pop(f"s{place}")) for place, scan in enumerate(scans)]
+    return [found[[scan.serves(each) for scan in scans].index(True)] for each in wanted]
+
+
+def counts_query(layout: Layout, rows: Rows, scans: Sequence[Scan]) -> str:
+    """One row, with a column of packed records for each scan.
 
     Being one statement, it shows the same rows to all of them.
     """
@@ -43,9 +53,12 @@ def counts_query(layout: Layout, rows: Rows, synopses: Sequence[Synopsis]) -> st
     elif not rows.sharded:
         tables = [union(tables)]
     rows = rows._replace(sharded=rows.sharded and not prelude)
-    pairs = "string_agg(int8send(cell) || int8send(n), ''::bytea)"
-    counts = [_counts(layout, each, tables, rows) for each in synopses]
-    packed = [f"(SELECT {pairs} FROM ({each}) AS counts) AS s{place}" for place, each in enumerate(counts)]
+    packed = []
+    for place, scan in enumerate(scans):
+        words = [f"w{word}" for word in range(len(pack_into_words(scan.fields)))]
+        record = " || ".join(f"int8send({name})" for name in (*words, "n"))
+        counts = (_distinct_counts if scan.distinct else _counts)(layout, scan, tables, rows)
+        packed.append(f"(SELECT string_agg({record}, ''::bytea) FROM ({counts}) AS counts) AS s{place}")
     return f"{prelude}SELECT {', '.join(packed)}"
 
 
@@ -83,49 +96,77 @@ def _kept_rows(layout: Layout, tables: Sequence[str]) -> str:
     return f"SELECT * FROM ({ranked}) AS ranked WHERE rank <= {layout.privacy_unit.max_rows}"
 
 
-def _counts(layout: Layout, synopsis: Synopsis, tables: Sequence[str], rows: Rows) -> str:
-    if synopsis.distinct:
-        return _distinct_count(layout, synopsis.distinct, tables, rows.sharded)
-    keys, cell = [], "0::int8"
-    for place, name in enumerate(synopsis.columns):
-        quantizer, value = layout.columns[name].quantizer, alias(layout, name)
-        if _group_raw_values(layout, synopsis, name, rows):
-            key: str | None = (
-                value if name in rows.bytewise else native.exact_value(value, layout.types[name])
+def _number_sql(field: Field, value: str) -> str:
+    return (
+        native.units_sql(field, value)
+        if isinstance(field, Measure)
+        else native.cell_sql(field.quantizer, value)
+    )
+
+
+def _words(fields: Sequence[Field], numbers: Mapping[str, str]) -> list[str]:
+    words = []
+    for place, word in enumerate(pack_into_words(fields)):
+        total = numbers[word[0].key] if word else "0::int8"
+        for field in word[1:]:
+            total = f"({total}) * {field.size} + {numbers[field.key]}"
+        words.append(f"{total} AS w{place}")
+    return words
+
+
+def _group_by(columns: int) -> str:
+    return f" GROUP BY {', '.join(str(place + 1) for place in range(columns))}" if columns else ""
+
+
+def _counts(layout: Layout, scan: Scan, tables: Sequence[str], rows: Rows) -> str:
+    keys, numbers = [], {}
+    for place, field in enumerate(scan.fields):
+        value, key = alias(layout, field.name), None
+        if _group_raw_values(layout, scan, field, rows):
+            key = (
+                value if field.name in rows.bytewise else native.exact_value(value, layout.types[field.name])
             )
-        else:
-            key = native.coarse_sql(quantizer, value)
-        keys.append(f"{key or native.cell_sql(quantizer, value)} AS k{place}")
-        along = native.cell_sql(quantizer, f"k{place}") if key else f"k{place}"
-        cell = f"({cell}) * {quantizer.cells + 1} + {along}" if place else along
-    grouping = f" GROUP BY {', '.join(str(place + 1) for place in range(len(keys)))}" if keys else ""
-    columns = ", ".join([*keys, "count(*) AS n"])
-    groups = union([f"SELECT {columns} FROM {table} AS source{grouping}" for table in tables])
-    return f"SELECT {cell} AS cell, sum(n)::int8 AS n FROM {groups} AS groups GROUP BY 1"
+        elif isinstance(field, Column):
+            key = native.coarse_sql(field.quantizer, value)
+        keys.append(f"{key or _number_sql(field, value)} AS k{place}")
+        numbers[field.key] = _number_sql(field, f"k{place}") if key else f"k{place}"
+    columns, words = ", ".join([*keys, "count(*) AS n"]), _words(scan.fields, numbers)
+    groups = union([f"SELECT {columns} FROM {table} AS source{_group_by(len(keys))}" for table in tables])
+    return f"SELECT {', '.join(words)}, sum(n)::int8 AS n FROM {groups} AS groups{_group_by(len(words))}"
 
 
-def _distinct_count(layout: Layout, name: str, tables: Sequence[str], sharded: bool) -> str:
+def _distinct_counts(layout: Layout, scan: Scan, tables: Sequence[str], rows: Rows) -> str:
+    name = str(scan.distinct)
     value = alias(layout, name)
-    exact = native.exact_value(value, layout.types[name])
-    sent, grouping, having = value, " GROUP BY 1" if sharded else "", ""
-    if sharded and exact != value:
+    # People are told apart as the cap on their rows tells them, so that each counts once in a cell.
+    is_person = layout.mechanism > 1 and layout.privacy_unit and layout.privacy_unit.column == name
+    exact = value if is_person else native.exact_value(value, layout.types[name])
+    (word,) = _words(
+        scan.fields, {each.key: _number_sql(each, alias(layout, each.name)) for each in scan.fields}
+    )
+    sent, having = [value, word] if scan.fields else [value], ""
+    if rows.sharded and exact != value:
         # A shard cannot be told a collation, so a digest keeps unequal text apart there.
         # The HAVING is always true: shards run at once only if every column that they send is used.
-        sent, grouping, having = f"{value}, md5({value}) AS md5", " GROUP BY 1, 2", " HAVING count(md5) > 0"
-    source = union([f"SELECT {sent} FROM {table} AS source{grouping}" for table in tables])
+        sent, having = [*sent, f"md5({value}) AS md5"], " HAVING count(md5) > 0"
+    grouping = _group_by(len(sent) * rows.sharded)
+    source = union([f"SELECT {', '.join(sent)} FROM {table} AS source{grouping}" for table in tables])
     # As in count(DISTINCT), a composite with NULL fields is a value. IS NOT NULL would leave it out.
-    values = f"SELECT {exact} FROM {source} AS source WHERE {value} IS DISTINCT FROM NULL GROUP BY 1{having}"
-    return f"SELECT 0::int8 AS cell, count(*) AS n FROM ({values}) AS distinct_values"
+    values = (
+        f"SELECT {'w0' if scan.fields else word}, {exact} FROM {source} AS source "
+        f"WHERE {value} IS DISTINCT FROM NULL GROUP BY 1, 2{having}"
+    )
+    return f"SELECT w0, count(*) AS n FROM ({values}) AS distinct_values GROUP BY 1"
 
 
-def _group_raw_values(layout: Layout, synopsis: Synopsis, name: str, rows: Rows) -> bool:
+def _group_raw_values(layout: Layout, scan: Scan, field: Field, rows: Rows) -> bool:
     """Whether to find the cell for each distinct value, not for each row. The counts are the same."""
-    quantizer, distinct_values = layout.columns[name].quantizer, rows.distinct_values
+    name, distinct_values = field.name, rows.distinct_values
     if layout.types[name] in ("enum", "boolean"):
         return True
     if rows.sharded:
         return False
     if name not in distinct_values:
-        return isinstance(quantizer, Categories)
-    together = math.prod(distinct_values.get(each, math.inf) for each in synopsis.columns)
-    return together <= _FEW_GROUPS or distinct_values[name] <= min(2 * quantizer.cells, _FEW_GROUPS)
+        return isinstance(field, Column) and isinstance(field.quantizer, Categories)
+    together = math.prod(distinct_values.get(each.name, math.inf) for each in scan.fields)
+    return together <= _FEW_GROUPS or distinct_values[name] <= min(2 * (field.size - 1), _FEW_GROUPS)

@@ -1,8 +1,8 @@
 """Noisy node counts: the only thing that a release ever gives out.
 
-A synopsis's nodes are the product of its trees' nodes. A node's portion of epsilon is the product of its
-levels' portions, and its noise scale is max_rows / (epsilon * portion). One row adds 1 to nodes whose
-portions sum to 1 (see Tree), so max_rows rows change the log-probability of all nodes by at most epsilon.
+A synopsis's nodes are the product of its trees' nodes. A node's portion of the budget is the product of its
+levels' portions, and its Laplace scale or Gaussian variance is the synopsis's divided by that. One row adds
+to nodes whose portions sum to 1 (see Tree), so together they cost what one node with the whole would.
 """
 
 import itertools
@@ -13,13 +13,15 @@ from fractions import Fraction
 import numpy as np
 
 from overlook_core.arrays import Ints, NodeCounts
+from overlook_core.policy.accounting import Noise
 from overlook_core.policy.layout import Layout
 from overlook_core.policy.tree import Tree
-from overlook_core.trusted.counts import CellCounts
+from overlook_core.trusted.counts import Part
+from overlook_core.trusted.gaussian import gaussian
 from overlook_core.trusted.noise import NoiseSource, subkey
 
 # Gives a synopsis's true counts, in parts that add up.
-Parts = Callable[[], Iterable[CellCounts]]
+Parts = Callable[[], Iterable[Part]]
 
 
 def true_nodes(trees: Sequence[Tree], parts: Parts, nodes: Sequence[Ints]) -> Ints:
@@ -32,13 +34,11 @@ def true_nodes(trees: Sequence[Tree], parts: Parts, nodes: Sequence[Ints]) -> In
 
 
 class NoisySynopsis:
-    def __init__(
-        self, key: bytes, number: int, trees: Sequence[Tree], base_scale: Fraction, parts: Parts
-    ) -> None:
+    def __init__(self, key: bytes, number: int, trees: Sequence[Tree], noise: Noise, parts: Parts) -> None:
         if math.prod(tree.missing_node + 1 for tree in trees) >= 2**63:
             raise ValueError("node numbers would repeat")
-        self._noise = NoiseSource(subkey(key, [number]))
-        self._trees, self._base_scale, self._parts = trees, base_scale, parts
+        self._source = NoiseSource(subkey(key, [number]))
+        self._trees, self._noise, self._parts = trees, noise, parts
 
     def nodes(self, nodes: Sequence[Ints]) -> Ints:
         """The noisy count of each combination of one node from every axis.
@@ -48,22 +48,27 @@ class NoisySynopsis:
         counts = true_nodes(self._trees, self._parts, nodes)
         runs = [_runs(tree, each) for tree, each in zip(self._trees, nodes, strict=True)]
         for block in itertools.product(*runs):
-            numbers, scale = np.zeros((), np.int64), self._base_scale
+            numbers, whole = np.zeros((), np.int64), Fraction(1)
             for tree, each, (run, portion) in zip(self._trees, nodes, block, strict=True):
                 numbers = np.add.outer(numbers * (tree.missing_node + 1), each[run])
-                scale /= portion
-            noise = self._noise.laplace(numbers.ravel(), scale)
+                whole *= portion
+            noise = sample(self._source, numbers.ravel(), self._noise, whole)
             counts[tuple(run for run, _ in block)] += noise.reshape(numbers.shape)
         return counts
 
 
+def sample(source: NoiseSource, numbers: Ints, noise: Noise, portion: Fraction) -> Ints:
+    size = noise.size(portion)
+    return gaussian(source, numbers, size) if noise.gaussian else source.laplace(numbers, size)
+
+
 def noisy_nodes(layout: Layout, key: bytes, number: int, parts: Parts) -> NodeCounts:
     synopsis = layout.synopses[number]
-    return NoisySynopsis(key, number, layout.trees(synopsis), layout.base_scale(synopsis), parts).nodes
+    return NoisySynopsis(key, number, layout.trees(synopsis), layout.noise(synopsis), parts).nodes
 
 
 def _runs(tree: Tree, nodes: Ints) -> list[tuple[slice, Fraction]]:
-    """Stretches of neighbouring nodes with the same portion of epsilon."""
+    """Stretches of neighbouring nodes with the same portion of the budget."""
     levels = tree.levels(nodes)
     shares = np.array([*tree.shares, sum(tree.shares)])[levels]
     cuts = [0, *(np.flatnonzero(shares[1:] != shares[:-1]) + 1).tolist(), len(nodes)]

@@ -12,7 +12,8 @@ from overlook_core.postgres.source import hold, inspect
 from overlook_core.trusted import sealing
 from overlook_core.trusted.counts import CellCounts
 from overlook_core.trusted.keys import KeyedRelease
-from overlook_core.trusted.scan import counts_query
+from overlook_core.trusted.records import Records
+from overlook_core.trusted.scan import Scan, counts_query
 
 
 def rescan(release: KeyedRelease, number: int) -> CellCounts:
@@ -59,11 +60,12 @@ def _scan(release: KeyedRelease, relation: int, frozen: list[int], number: int) 
         raise _changed(release, hazard)
     if not hold(source, source.members):
         raise _changed(release, "it is being altered")
+    scan = Scan.of(layout, layout.synopses[number])
     key = ("scan", release.id, number, *source.tables(), repr(source.columns))
     if (statement := cache.get(key)) is None:
-        statement = counts_query(layout, source.local_rows(source.tables()), [layout.synopses[number]])
+        statement = counts_query(layout, source.local_rows(source.tables()), [scan])
         cache.put(key, statement, 4 * (len(statement) + len(repr(key))))
-    return CellCounts.from_pairs(spi.run(statement)[0]["s0"])
+    return Records.from_scan(scan.fields, spi.run(statement)[0]["s0"]).cell_counts(scan.fields)
 
 
 def _changed(release: KeyedRelease, reason: str) -> SourceChanged:

@@ -1,13 +1,12 @@
 """Default buckets: up to 50, on round numbers or on the calendar."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import count
 
 from overlook_core.policy import clock, types
-from overlook_core.policy.layout import Column
-from overlook_core.policy.quantizers import Ordered, Steps
+from overlook_core.policy.quantizers import Ordered, Quantizer, Steps
 
 MOST_BUCKETS = 50
 
@@ -21,33 +20,42 @@ _PERIODS = [
 _FIRST_MONDAY = 4 * clock.DAY
 
 
-def round_edges(column: Column, quantizer: Ordered, start: int, end: int) -> list[int]:
+def default_edges(quantizer: Quantizer, step: str | None) -> Sequence[int]:
+    """Of a histogram of the whole column."""
+    if not isinstance(quantizer, Ordered) or quantizer.cells <= MOST_BUCKETS:
+        return range(quantizer.cells + 1)
+    return round_edges(quantizer, step, 0, quantizer.cells)
+
+
+def round_edges(quantizer: Ordered, step: str | None, start: int, end: int) -> list[int]:
     """Cell numbers from start to end."""
-    if column.step is not None:
+    if step is not None:
         ladders = _calendar_edges if isinstance(quantizer.type, types.Temporal) else _number_edges
-        for values in ladders(column, quantizer.lower(start), quantizer.lower(end - 1)):
+        for values in ladders(quantizer, step, quantizer.lower(start), quantizer.lower(end - 1)):
             inner = {cell for cell in map(quantizer.first_from, values) if start < cell < end}
             if len(inner) < MOST_BUCKETS:
                 return [start, *sorted(inner), end]
     return [*range(start, end, -((start - end) // MOST_BUCKETS)), end]
 
 
-def _number_edges(column: Column, low: types.Value, high: types.Value) -> Iterator[list[types.Value]]:
+def _number_edges(
+    quantizer: Ordered, step: str, low: types.Value, high: types.Value
+) -> Iterator[list[types.Value]]:
     """Multiples of each round width that is a whole number of cells, narrowest first."""
-    assert isinstance(column.quantizer, Steps)
+    assert isinstance(quantizer, Steps)
     narrowest = Fraction(high - low, MOST_BUCKETS)
     power = Fraction(10) ** math.floor(
         math.log10(narrowest.numerator) - math.log10(narrowest.denominator) - 1
     )
     for digits in (10, 20, 25, 30, 50, 100, 200, 250, 300):
         width = types.exact(digits * power)
-        if narrowest <= width <= 3 * narrowest and width % column.quantizer.step == 0:
+        if narrowest <= width <= 3 * narrowest and width % quantizer.step == 0:
             yield [width * multiple for multiple in range(low // width, high // width + 1)]
 
 
-def _calendar_edges(column: Column, low: int, high: int) -> Iterator[list[types.Value]]:
-    assert isinstance(column.quantizer.type, types.Temporal)
-    zone, cell = column.quantizer.type.zone, clock.parse_step(column.step)
+def _calendar_edges(quantizer: Ordered, step: str, low: int, high: int) -> Iterator[list[types.Value]]:
+    assert isinstance(quantizer.type, types.Temporal)
+    zone, cell = quantizer.type.zone, clock.parse_step(step)
     for period in _PERIODS:
         if (high - low) // period.usual_length < MOST_BUCKETS and _is_whole_cells(period, cell):
             origin = clock.from_local(_period_start(clock.to_local(low, zone), period), zone)
