@@ -9,7 +9,19 @@ from typing import Annotated
 
 import typer
 
-from overlook_pg.cli import attach, audit, demo, histogram, install, policy, preview, releases, sql, web
+from overlook_pg.cli import (
+    attach,
+    audit,
+    demo,
+    histogram,
+    install,
+    policy,
+    preview,
+    publish,
+    releases,
+    sql,
+    web,
+)
 from overlook_pg.cli.output import note, say
 
 _INTERRUPTED = 130
@@ -34,7 +46,7 @@ _COMMANDS: list[Callable[..., None]] = [
     audit.audit,
     preview.preview,
     web.curate,
-    releases.publish,
+    publish.publish,
     releases.readers,
     releases.budget,
     releases.retract,

@@ -1,69 +1,18 @@
-"""The life of a release: `overlook publish`, `readers`, `budget` and `retract`."""
+"""The life of a release: `overlook readers`, `budget` and `retract`."""
 
-import shlex
-from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from overlook_pg.cli.options import Dsn, Format, OutputFormat, PolicyFile, Release, Table, Yes
-from overlook_pg.cli.output import note, print_rows, progress, say, warn
-from overlook_pg.cli.policy_input import read_finished_policy
-from overlook_pg.cli.reports import cost_lines, number
-from overlook_pg.cli.session import Notices, confirm, connected
+from overlook_pg.cli.options import Dsn, Format, OutputFormat, Release, Table, Yes
+from overlook_pg.cli.output import print_rows, progress, say, warn
+from overlook_pg.cli.reports import number
+from overlook_pg.cli.session import confirm, connected_to_current
 
 if TYPE_CHECKING:
     from overlook_pg.curator.source import Source
     from overlook_pg.database import Connection
-
-
-def publish(
-    table: Table,
-    policy_file: PolicyFile,
-    name: Annotated[
-        str | None,
-        typer.Option("--name", metavar="RELEASE", help="The release's name. Default: the table's."),
-    ] = None,
-    readers: Annotated[
-        str | None,
-        typer.Option("--readers", metavar="A,B", help="The roles that may read it. Default: every analyst."),
-    ] = None,
-    yes: Yes = False,
-    dsn: Dsn = None,
-    format: Format = OutputFormat.TABLE,
-) -> None:
-    """Publish a table under a policy. This spends its epsilon for good."""
-    from overlook_pg.curator.checking import check_policy
-    from overlook_pg.curator.source import find_source
-
-    policy, notices = read_finished_policy(policy_file), Notices()
-    with _connected(dsn, notices=notices) as connection:
-        source = find_source(connection, table)
-        release = source.name if name is None else name
-        report = check_policy(connection, source, policy)
-        epsilon = Decimal(report["epsilon"])
-        _require_usable_name(connection, release)
-        roles = None if readers is None else _existing_roles(connection, readers)
-        for line in [*cost_lines(report), _budget_line(connection, source, epsilon)]:
-            note(line)
-        if roles is not None:
-            note(_readers_line(release, roles))
-        notices.warn_of(report["warnings"])
-        _warn_of_namesakes(connection, source)
-        confirm(f'Publish {source.qualified} as "{release}"? This cannot be undone.', yes)
-        # In a transaction of its own, a publish whose client is killed commits nothing.
-        with progress(f"Publishing {source.qualified}"), connection.transaction():
-            connection.execute(
-                "SELECT overlook.publish(%s, %s, %s, readers => %s::text[])",
-                [release, source.qualified, policy, roles],
-            )
-    if format == OutputFormat.TABLE:
-        say(f'Published {source.qualified} as the release "{release}", for epsilon {number(epsilon)}.')
-        note("Run `overlook audit` to check that analysts cannot get around it.")
-    else:
-        print_rows(["release", "source", "epsilon"], [[release, source.qualified, epsilon]], format)
 
 
 def readers(
@@ -85,13 +34,13 @@ def readers(
 
     if (choices := bool(roles) + everyone + nobody) > 1:
         raise InvalidArgument("roles, --everyone and --nobody exclude each other", "Give one of them.")
-    with _connected(dsn) as connection:
+    with connected_to_current(dsn) as connection:
         if choices:
             wanted = None if everyone else roles or []
             connection.execute("SELECT overlook.set_readers(%s, %s::text[])", [release, wanted])
         found = published_release(connection, release)["readers"]
     if format == OutputFormat.TABLE:
-        say(_readers_line(release, found))
+        say(readers_line(release, found))
     else:
         print_rows(["release", "readers"], [[release, found]], format)
 
@@ -110,12 +59,12 @@ def budget(
     from overlook_pg.curator.source import find_source
 
     wanted = None if limit is None else _epsilon(limit)
-    with _connected(dsn) as connection:
+    with connected_to_current(dsn) as connection:
         source = find_source(connection, table)
         if wanted is not None:
             connection.execute("SELECT overlook.set_budget(%s, %s)", [source.qualified, wanted])
         state = budget_of(connection, source)
-        _warn_of_namesakes(connection, source)
+        warn_of_namesakes(connection, source)
         ledger = connection.execute(
             """SELECT release, epsilon, published_at::timestamp(0), published_by,
                       retracted_at::timestamp(0), retracted_by
@@ -147,7 +96,7 @@ def retract(release: Release, yes: Yes = False, dsn: Dsn = None) -> None:
     """Destroy a release's key and counts. This refunds nothing."""
     from overlook_pg.curator.published import published_release
 
-    with _connected(dsn) as connection:
+    with connected_to_current(dsn) as connection:
         found = published_release(connection, release)
         spent = f"The epsilon of {number(found['epsilon'])} stays spent."
         before = _dependents(connection, release)
@@ -159,43 +108,12 @@ def retract(release: Release, yes: Yes = False, dsn: Dsn = None) -> None:
     say(f'Retracted "{release}". {spent}')
 
 
-@contextmanager
-def _connected(dsn: str | None, notices: Notices | None = None) -> Iterator["Connection"]:
-    """These commands call functions and views that an earlier format lacks."""
-    from overlook_pg.database import require_installation
-    from overlook_pg.errors import OverlookError
-    from overlook_pg.install.package import migrations
-
-    with connected(dsn, installed=False, notices=notices) as connection:
-        if require_installation(connection).format < len(migrations()):
-            raise OverlookError(
-                "the database's overlook-pg is older than this package",
-                "Run `overlook install` as a superuser to upgrade it. Every answer stays the same.",
-            )
-        yield connection
-
-
 def _dependents(connection: "Connection", release: str) -> list[str]:
     found = connection.execute("SELECT kind, name FROM overlook.dependents(%s)", [release])
     return [f"{kind} {name}" for kind, name in found]
 
 
-def _existing_roles(connection: "Connection", listed: str) -> list[str]:
-    from overlook_pg.errors import InvalidArgument
-
-    roles = [role.strip() for role in listed.split(",")]
-    for role in roles:
-        if not connection.execute(
-            "SELECT FROM pg_catalog.pg_roles WHERE rolname::text = %s", [role]
-        ).rowcount:
-            raise InvalidArgument(
-                f'the role "{role}" in --readers does not exist',
-                "Name roles, with commas between: hr,finance.",
-            )
-    return roles
-
-
-def _readers_line(release: str, roles: list[str] | None) -> str:
+def readers_line(release: str, roles: list[str] | None) -> str:
     if roles is None:
         return f'Every analyst may read "{release}".'
     if not roles:
@@ -203,41 +121,7 @@ def _readers_line(release: str, roles: list[str] | None) -> str:
     return f'Only analysts in these roles may read "{release}": {", ".join(roles)}.'
 
 
-def _require_usable_name(connection: "Connection", release: str) -> None:
-    """The server decides, here and for the budget. Looking first spares a pointless confirmation."""
-    from overlook_core.limits import NAME_BYTES
-    from overlook_pg.errors import InvalidArgument, ReleaseExists
-
-    if not 0 < len(release.encode()) <= NAME_BYTES:
-        raise InvalidArgument(f"a release's name has 1 to {NAME_BYTES} bytes", "Choose one with --name.")
-    if connection.execute("SELECT FROM overlook.releases WHERE release = %s", [release]).rowcount:
-        raise ReleaseExists(
-            f'the release "{release}" already exists',
-            "A release never changes. Choose another name with --name, or retract it first.",
-        )
-
-
-def _budget_line(connection: "Connection", source: "Source", epsilon: Decimal) -> str:
-    from overlook_pg.curator.published import budget_of
-    from overlook_pg.errors import BudgetExceeded
-
-    state = budget_of(connection, source)
-    if state is None:
-        return (
-            f"This first release sets the budget of {source.qualified} to {number(epsilon)}, and spends it."
-        )
-    if epsilon > state.remaining:
-        raise BudgetExceeded(
-            f"the policy costs epsilon {number(epsilon)}, and {source.qualified} has "
-            f"{number(state.remaining)} left of its budget of {number(state.budget)}",
-            "The costs of releases add up. To accept the total, run: "
-            f"overlook budget {shlex.quote(source.qualified)} --limit {number(state.spent + epsilon)}",
-        )
-    left = number(state.remaining - epsilon)
-    return f"{source.qualified} will have {left} left of its budget of {number(state.budget)}."
-
-
-def _warn_of_namesakes(connection: "Connection", source: "Source") -> None:
+def warn_of_namesakes(connection: "Connection", source: "Source") -> None:
     """A table that is dropped and loaded again starts a new budget, most likely for the same people."""
     [(spent,)] = connection.execute(
         "SELECT sum(spent) FROM overlook.budgets WHERE source = %s AND relation IS NULL", [source.qualified]

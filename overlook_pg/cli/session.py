@@ -54,6 +54,22 @@ def connected(
         yield connection
 
 
+@contextmanager
+def connected_to_current(dsn: str | None, notices: Notices | None = None) -> Iterator["Connection"]:
+    """For commands that call functions and views that an earlier format lacks."""
+    from overlook_pg.database import require_installation
+    from overlook_pg.errors import OverlookError
+    from overlook_pg.install.package import migrations
+
+    with connected(dsn, installed=False, notices=notices) as connection:
+        if require_installation(connection).format < len(migrations()):
+            raise OverlookError(
+                "the database's overlook-pg is older than this package",
+                "Run `overlook install` as a superuser to upgrade it. Every answer stays the same.",
+            )
+        yield connection
+
+
 def open_asking_for_password(dsn: str | None) -> "Connection":
     """As psql does, it asks only once the server has wanted a password and none was at hand."""
     from getpass import getpass
