@@ -22,7 +22,7 @@ def run(bed: Bed) -> Iterator[Table]:
     rows = [row for table, rounds in tables.items() for row in _virtual(bed, table, rounds)]
     yield Table("Virtual storage", ["type", "columns", *HEADER], rows)
     yield Table(
-        "Publishing the demo's policy",
+        "Publishing the demo's pure policy",
         HEADER,
         [_publish(bed, table, rounds // 3) for table, rounds in tables.items()],
     )
@@ -39,9 +39,8 @@ def _virtual(bed: Bed, table: str, rounds: int) -> Iterator[list[object]]:
 
 
 def _publish(bed: Bed, table: str, rounds: int) -> list[object]:
-    policy = demo_policy()
+    policy = demo_policy("flights_pure")
     groups = [", ".join(map(_plain_cell, each["columns"])) for each in policy["synopses"]]
-    groups += [each["column"] for each in policy["distinct"]]
     queries = [
         bed.plain(lambda _, cells=cells: f"SELECT {cells}, count(*) FROM {table} GROUP BY {cells}")
         for cells in groups

@@ -1,8 +1,10 @@
 """Servers and databases for every test. The helpers behind them are in tests/support."""
 
+import json
 import os
 import signal
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -34,10 +36,26 @@ def installed_template(server):
 
 
 @pytest.fixture(scope="session")
-def flights_template(server, installed_template):
-    database = server.create_database("with_flights", installed_template)
+def loaded_template(server, installed_template):
+    database = server.create_database("loaded", installed_template)
     load_flights(database.curator)
+    database.close()
+    return database.name
+
+
+@pytest.fixture(scope="session")
+def flights_template(server, loaded_template):
+    database = server.create_database("with_flights", loaded_template)
     publish_flights(database.curator)
+    database.close()
+    return database.name
+
+
+@pytest.fixture(scope="session")
+def listed_flights_template(server, loaded_template):
+    database = server.create_database("with_listed_flights", loaded_template)
+    policy = json.loads((Path(__file__).parent / "support/listed_flights.json").read_text())
+    database.publish("flights", "flights", policy)
     database.close()
     return database.name
 
@@ -65,8 +83,15 @@ def bare_db(server):
 
 @pytest.fixture(scope="session")
 def flights_db(server, flights_template):
-    """The real flights, published with the demo's policy as the release `flights`. Only read it."""
+    """The real flights, with the demo's releases `flights` and `flights_pure`. Only read it."""
     with server.create_database(template=flights_template) as database:
+        yield database
+
+
+@pytest.fixture(scope="session")
+def listed_flights_db(server, listed_flights_template):
+    """As `flights_db`, but `flights` has Laplace noise and a few listed synopses, each with a view."""
+    with server.create_database(template=listed_flights_template) as database:
         yield database
 
 

@@ -99,7 +99,7 @@ def _print_histogram(cluster: "Cluster") -> None:
     from overlook_pg.cli.bars import print_histogram
     from overlook_pg.database import open_connection
     from overlook_pg.errors import NotPublished, UnknownColumn, UnknownRelease, translated
-    from overlook_pg.sandbox.demo import DATABASE, FIRST_QUERY
+    from overlook_pg.sandbox.demo import DATABASE, FIRST_QUERY, is_outdated
 
     with open_connection(cluster.dsn("analyst", DATABASE)) as connection:
         try:
@@ -108,12 +108,17 @@ def _print_histogram(cluster: "Cluster") -> None:
         except (UnknownRelease, UnknownColumn, NotPublished):
             note(f'The demo\'s release was retracted. Delete "{cluster.directory}" to start afresh.')
             return
+        outdated = is_outdated(connection)
     say("Flights from New York in 2013, by minutes of departure delay. Every count is private:")
     say()
     say(f"  {FIRST_QUERY}")
     say()
     print_histogram(rows, "dep_delay")
     say()
+    if outdated:
+        say("This folder keeps the release of an earlier demo. Today's answers about any three columns,")
+        say(f'and has means. To get it, run with a new --dir, or delete "{cluster.directory}".')
+        say()
 
 
 def _print_logins(cluster: "Cluster") -> None:

@@ -11,8 +11,9 @@ from overlook_pg.sandbox.flights import demo_policy_text, load_flights
 
 DATABASE = "flights"
 RELEASE = "flights"
+PURE_RELEASE = "flights_pure"  # the paper's mechanism: Laplace noise, and no delta
 SOURCE = "public.flights"
-BUDGET = 10  # more than the release costs, so that the curator can try publishing too
+BUDGET = 10  # more than the releases cost, so that the curator can try publishing too
 FIRST_QUERY = "SELECT * FROM private_histogram('flights', 'dep_delay', -30, 120, 15);"
 LOGINS = {"analyst": "overlook_analyst", "curator": "overlook_curator"}
 
@@ -44,9 +45,15 @@ def prepare(cluster: Cluster, step: Callable[[str], None]) -> None:
 def publish_flights(curator: Connection) -> None:
     with curator.transaction():
         curator.execute("SELECT overlook.set_budget(%s::regclass, %s)", [SOURCE, BUDGET])
-        curator.execute(
-            "SELECT overlook.publish(%s, %s::regclass, %s::jsonb)", [RELEASE, SOURCE, demo_policy_text()]
-        )
+        for release in (RELEASE, PURE_RELEASE):
+            policy = demo_policy_text(release)
+            curator.execute("SELECT overlook.publish(%s, %s::regclass, %s::jsonb)", [release, SOURCE, policy])
+
+
+def is_outdated(analyst: Connection) -> bool:
+    """Whether an earlier version of the demo published the release. It stays, since its epsilon is spent."""
+    query = "SELECT FROM overlook.releases WHERE release = %s AND together IS NULL"
+    return _finds(analyst, query, RELEASE)
 
 
 def _finds(connection: Connection, query: str, value: str) -> bool:

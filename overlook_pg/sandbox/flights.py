@@ -1,4 +1,4 @@
-"""The 336,776 flights that left New York in 2013 (nycflights13, CC0), and the demo's policy for them."""
+"""The 336,776 flights that left New York in 2013 (nycflights13, CC0), and the demo's policies for them."""
 
 import json
 import zipfile
@@ -37,10 +37,10 @@ def load_flights(connection: Connection, table: str = "flights") -> int:
     return loaded
 
 
-def demo_policy_text() -> str:
-    return resources.files(__package__).joinpath("flights.json").read_text()
+def demo_policy_text(release: str = "flights") -> str:
+    return resources.files(__package__).joinpath(f"{release}.json").read_text()
 
 
-def demo_policy() -> dict[str, Any]:
-    policy: dict[str, Any] = json.loads(demo_policy_text())
+def demo_policy(release: str = "flights") -> dict[str, Any]:
+    policy: dict[str, Any] = json.loads(demo_policy_text(release))
     return policy

@@ -59,7 +59,7 @@ REFUSALS = [
     (lambda c: c.columns("flight"), overlook_pg.UnknownRelease),
     (lambda c: c.synopses("'; --"), overlook_pg.UnknownRelease),
     (lambda c: c.histogram("flights", "tailnum"), overlook_pg.UnknownColumn),
-    (lambda c: c.heatmap("flights", "dest", "distance"), overlook_pg.NotPublished),
+    (lambda c: c.heatmap("flights_pure", "origin", "distance"), overlook_pg.NotPublished),
     (lambda c: c.quantiles("flights", "dep_delay", [0.5] * 101), overlook_pg.LimitExceeded),
     (lambda c: c.sql("SELECT * FROM flights"), overlook_pg.UnsupportedQuery),
     (lambda c: c.count("flights", confidence=95), overlook_pg.InvalidArgument),
@@ -107,10 +107,10 @@ def test_an_estimate_names_its_parts(client):
 
 
 def test_the_catalog(client):
-    assert [row["release"] for row in client.releases().to_dicts()] == ["flights"]
+    assert [row["release"] for row in client.releases().to_dicts()] == ["flights", "flights_pure"]
     columns = client.columns("flights").to_pandas().set_index("column_name")
     assert columns.loc["time_hour", "timezone"] == "America/New_York"
-    assert ["origin", "dep_delay"] in list(client.synopses("flights").to_pandas()["columns"])
+    assert ["origin", "dep_delay"] in list(client.synopses("flights_pure").to_pandas()["columns"])
 
 
 def test_each_answer_keeps_its_own_notices_across_threads(client):

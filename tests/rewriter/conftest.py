@@ -96,5 +96,5 @@ def in_new_york(trips):
 
 
 @pytest.fixture(scope="session")
-def flights(flights_db):
-    return Client(flights_db.connect("analyst"))
+def flights(listed_flights_db):
+    return Client(listed_flights_db.connect("analyst"))

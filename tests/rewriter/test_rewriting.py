@@ -118,11 +118,11 @@ def test_negative_counts_raise_nothing(flights):
 
 
 @pytest.mark.parametrize("setting", ["TimeZone = 'Asia/Tokyo'", "search_path = ''"])
-def test_the_explained_statement_runs_by_itself_in_any_session(flights_db, flights, setting):
+def test_the_explained_statement_runs_by_itself_in_any_session(listed_flights_db, flights, setting):
     query = BY_MONTH.replace("WHERE", "WHERE time_hour > '2013-03-01' AND")
     statement = flights.explain(query)
     assert statement.startswith("-- `time_hour > '2013-03-01'` cuts through")
-    session = flights_db.connect("analyst")
+    session = listed_flights_db.connect("analyst")
     session.execute(f"SET {setting}")
     assert session.execute(statement).fetchall() == flights.sql(query).rows
 

@@ -21,6 +21,21 @@ def test_no_value_falls_outside_the_policys_cells(flights_db):
     assert outside == dict.fromkeys(demo_policy()["columns"], 0)
 
 
-def test_the_policy_spends_all_of_a_modest_epsilon(flights_db):
-    spent = flights_db.analyst.execute("SELECT sum(epsilon) FROM overlook.synopses").fetchone()
-    assert spent == (Decimal(4),)
+def test_any_three_columns_answer_within_the_promised_margins(flights_db):
+    found = flights_db.analyst.execute("""
+        SELECT count(*), exp(avg(ln(bucket_margin))) FROM overlook.synopses
+        WHERE release = 'flights' AND kind = 'counts'
+        GROUP BY cardinality(columns) ORDER BY cardinality(columns)
+    """).fetchall()
+    assert [sets for sets, _ in found] == [1, 10, 45, 120]
+    assert all(margin <= most for (_, margin), most in zip(found, [40, 42, 68, 100], strict=True))
+    mean = """SELECT ci_high - value FROM private_mean('flights', 'dep_delay', '{"carrier": "FL"}')"""
+    assert flights_db.analyst.execute(mean).fetchone()[0] <= 6
+
+
+def test_the_papers_mechanism_stands_beside_it(flights_db):
+    listed = "SELECT release, epsilon, delta, noise FROM overlook.releases ORDER BY release"
+    assert flights_db.analyst.execute(listed).fetchall() == [
+        ("flights", 4, Decimal("1e-6"), "gaussian"),
+        ("flights_pure", 1, 0, "laplace"),
+    ]

@@ -19,8 +19,8 @@ from tests.server.helpers import (
 POLICY = {"epsilon": EXACT, "columns": {"x": DIGITS}}
 
 
-def test_the_public_views_describe_the_release(flights_db):
-    analyst = flights_db.analyst
+def test_the_public_views_describe_the_release(listed_flights_db):
+    analyst = listed_flights_db.analyst
     (release,) = rows(analyst, "TABLE overlook.releases")
     assert release[:4] == ("flights", "public.flights", 4, "snapshot")
     assert release.published_by == "curator"

@@ -97,12 +97,12 @@ def test_a_sum_past_the_largest_float_is_no_error(db):
     assert math.isinf(row.ci_low) or math.isinf(row.ci_high)
 
 
-def test_the_real_flights(flights_db):
+def test_the_real_flights(listed_flights_db):
     medians = column(
-        flights_db.analyst, "SELECT value FROM private_quantiles('flights', 'dep_delay', '{0.5}')"
+        listed_flights_db.analyst, "SELECT value FROM private_quantiles('flights', 'dep_delay', '{0.5}')"
     )
     assert medians == ["-2"]
-    (mean,) = rows(flights_db.analyst, "SELECT * FROM private_mean('flights', 'dep_delay')")
+    (mean,) = rows(listed_flights_db.analyst, "SELECT * FROM private_mean('flights', 'dep_delay')")
     assert abs(mean.value - 12.639) < mean.ci_high - mean.ci_low < 2
 
 

@@ -5,8 +5,8 @@ import pytest
 from tests.server.helpers import DIGITS, column, publish_digits, publish_query, refused, rows, value
 
 
-def test_sums_equal_the_functions_counts(flights_db):
-    analyst = flights_db.analyst
+def test_sums_equal_the_functions_counts(listed_flights_db):
+    analyst = listed_flights_db.analyst
     grouped = """SELECT sum(count) FROM overlook_views.flights_by_origin_dep_delay
                  WHERE origin IS NOT NULL AND dep_delay >= 0 AND dep_delay < 90
                  GROUP BY origin, dep_delay / 15
@@ -23,27 +23,29 @@ def test_sums_equal_the_functions_counts(flights_db):
     )
 
 
-def test_a_margin_of_cells_is_that_of_the_same_filter(flights_db):
+def test_a_margin_of_cells_is_that_of_the_same_filter(listed_flights_db):
     margin = """SELECT overlook.margin('flights', '{origin,dep_delay}', array_agg(cell))
                 FROM overlook.cells('flights', '{origin,dep_delay}') WHERE x <> 'JFK'
                 AND y::int BETWEEN 7 AND 99"""
     filter = {"origin": {"!=": "JFK"}, "dep_delay": {">=": 7, "<=": 99}}
-    expected = value(flights_db.analyst, "SELECT ci_high - count FROM private_count('flights', %s)", filter)
-    assert value(flights_db.analyst, margin) == expected
+    expected = value(
+        listed_flights_db.analyst, "SELECT ci_high - count FROM private_count('flights', %s)", filter
+    )
+    assert value(listed_flights_db.analyst, margin) == expected
 
 
-def test_cell_margins_are_those_of_each_cell_alone(flights_db):
+def test_cell_margins_are_those_of_each_cell_alone(listed_flights_db):
     query = """SELECT (overlook.cell_margins('flights', names))[cell + 1] AS listed,
                       overlook.margin('flights', names, ARRAY[cell]) AS alone
                FROM (SELECT ARRAY['air_time', 'distance']) AS given(names),
                     unnest('{0,17,500,501,9999,72644}'::int8[]) AS cell"""
-    assert all(row.listed == row.alone > 0 for row in rows(flights_db.analyst, query))
+    assert all(row.listed == row.alone > 0 for row in rows(listed_flights_db.analyst, query))
 
 
-def test_calendar_groups(flights_db):
+def test_calendar_groups(listed_flights_db):
     query = """SELECT sum(count) FROM overlook_views.flights_by_time_hour WHERE time_hour IS NOT NULL
                GROUP BY extract(isodow FROM time_hour AT TIME ZONE 'America/New_York') ORDER BY 1"""
-    by_weekday = column(flights_db.analyst, query)
+    by_weekday = column(listed_flights_db.analyst, query)
     assert len(by_weekday) == 7
     assert abs(by_weekday[0] - 38_720) < 2000  # Saturdays
 
@@ -92,13 +94,13 @@ def test_a_margin_refuses_bad_cell_numbers(module_db, cells):
         rows(module_db.analyst, "SELECT overlook.margin('t', '{x}', %s)", cells)
 
 
-def test_a_margin_reads_any_flat_list_up_to_the_limit(flights_db):
+def test_a_margin_reads_any_flat_list_up_to_the_limit(listed_flights_db):
     margin = "SELECT overlook.margin('flights', '{{origin}}', {})".format
     same = ["'{1,2}'", "'[5:6]={1,2}'", "('{NULL,1,2}'::int8[])[2:3]"]
-    assert len({value(flights_db.analyst, margin(cells)) for cells in same}) == 1
-    assert value(flights_db.analyst, margin("'{}'")) == 0
+    assert len({value(listed_flights_db.analyst, margin(cells)) for cells in same}) == 1
+    assert value(listed_flights_db.analyst, margin("'{}'")) == 0
     with refused("OV006", "32,000,000"):
-        value(flights_db.analyst, margin("array_fill(1::int8, '{3000000}')"))
+        value(listed_flights_db.analyst, margin("array_fill(1::int8, '{3000000}')"))
 
 
 def test_a_quantized_view_is_for_those_who_can_read_the_source(db):
@@ -124,21 +126,24 @@ def test_a_quantized_view_follows_its_source_and_never_holds_it(db):
         db.curator.execute("TABLE overlook_quantized.t")
 
 
-def test_a_weighted_margin_is_that_of_the_same_sum(flights_db):
+def test_a_weighted_margin_is_that_of_the_same_sum(listed_flights_db):
     def margin(weight, center=0):
         return value(
-            flights_db.analyst,
+            listed_flights_db.analyst,
             f"""SELECT overlook.weighted_margin('flights', '{{dep_delay}}', array_agg(cell),
                 array_agg({weight}), %s)
                 FROM overlook.cells('flights', '{{dep_delay}}') WHERE x IS NOT NULL""",
             center,
         )
 
-    expected = value(flights_db.analyst, "SELECT ci_high - value FROM private_sum('flights', 'dep_delay')")
+    expected = value(
+        listed_flights_db.analyst, "SELECT ci_high - value FROM private_sum('flights', 'dep_delay')"
+    )
     assert margin("x::float8") == margin("x::float8 + 5", 5) == pytest.approx(expected)
     assert (margin("3", 3), margin("'NaN'::float8")) == (0, None)
     assert (
-        value(flights_db.analyst, "SELECT overlook.weighted_margin('flights', '{origin}', NULL, NULL)") == 0
+        value(listed_flights_db.analyst, "SELECT overlook.weighted_margin('flights', '{origin}', NULL, NULL)")
+        == 0
     )
     with refused("OV002", "weights"):
         margin("NULL::float8")

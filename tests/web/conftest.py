@@ -55,6 +55,6 @@ def driver(new_driver):
 
 
 @pytest.fixture(scope="module")
-def flights_page(flights_db):
-    with serving(flights_db.dsn("analyst")) as address:
+def flights_page(listed_flights_db):
+    with serving(listed_flights_db.dsn("analyst")) as address:
         yield address

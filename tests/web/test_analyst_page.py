@@ -16,11 +16,11 @@ DELAYS = {"dep_delay": {">=": "-20", "<": "100"}}
 
 
 @pytest.fixture
-def sql(flights_db):
+def sql(listed_flights_db):
     def run(function, *arguments, filter=None):
         places = "".join(", %s" for _ in arguments)
         statement = f"SELECT * FROM private_{function}('flights'{places}, filter => %s::jsonb)"
-        return ask(flights_db.analyst, statement, *arguments, filter and json.dumps(filter))
+        return ask(listed_flights_db.analyst, statement, *arguments, filter and json.dumps(filter))
 
     return run
 
@@ -45,18 +45,20 @@ def shown_sql(driver):
     return text
 
 
-def test_opens_on_an_overview(driver, flights_page, sql, flights_db):
+def test_opens_on_an_overview(driver, flights_page, sql, listed_flights_db):
     driver.open(flights_page)
     figures = driver.text(".figures")
     assert f"{sql('count')[0]['count']:,}" in figures
     assert "Total ε 4" in figures
-    assert driver.page.locator(".card").count() == len(ask(flights_db.analyst, "TABLE overlook.columns"))
+    assert driver.page.locator(".card").count() == len(
+        ask(listed_flights_db.analyst, "TABLE overlook.columns")
+    )
     assert intervals(driver.drawn(f"{card('dep_delay')} .chart")) == intervals(sql("histogram", "dep_delay"))
     missing = sql("null_count", "dep_delay")[0]["count"]
     for fact in ("integer", "-60 to 1379", "step 1", "ε", f"Missing {missing:,}"):
         assert fact in driver.text(card("dep_delay"))
     assert intervals(driver.drawn(f"{card('dest')} .chart")) == intervals(sql("histogram", "dest"))
-    [distinct] = ask(flights_db.analyst, "SELECT * FROM private_distinct_count('flights', 'dest')")
+    [distinct] = ask(listed_flights_db.analyst, "SELECT * FROM private_distinct_count('flights', 'dest')")
     shown = distinct["count"] if distinct["ci_low"] > 0 else f"0 to {distinct['ci_high']}"
     assert f"Distinct {shown}" in driver.text(card("dest"))
 
@@ -225,11 +227,11 @@ def test_trellises(show, sql):
     assert shown_sql(driver).count("private_heatmap") == 3
 
 
-def test_the_sql_and_the_downloads_hold_what_is_drawn(show, flights_db):
+def test_the_sql_and_the_downloads_hold_what_is_drawn(show, listed_flights_db):
     driver = show("x=dep_delay&buckets=10", DELAYS | {"origin": ["LGA"]})
     drawn = intervals(driver.drawn())
     assert 1 < len(drawn) <= 10
-    assert intervals(ask(flights_db.analyst, shown_sql(driver))) == drawn
+    assert intervals(ask(listed_flights_db.analyst, shown_sql(driver))) == drawn
     lines = csv.DictReader(io.StringIO(driver.download("CSV").decode("utf-8-sig")))
     assert [tuple(map(int, each)) for each in intervals(lines)] == drawn
     assert driver.download("PNG").startswith(b"\x89PNG")

@@ -17,8 +17,10 @@ from tests.web.driver import ask, intervals
 
 
 @pytest.fixture
-def plot(flights_db):
-    return lambda *arguments: run(["plot", "flights", *map(str, arguments), "-d", flights_db.dsn("analyst")])
+def plot(listed_flights_db):
+    return lambda *arguments: run(
+        ["plot", "flights", *map(str, arguments), "-d", listed_flights_db.dsn("analyst")]
+    )
 
 
 def svg_texts(svg):
@@ -46,7 +48,7 @@ def test_each_kind_of_chart_is_written(plot, tmp_path, arguments, texts):
     assert texts <= svg_texts((tmp_path / "chart.svg").read_text())
 
 
-def test_png_and_html(plot, tmp_path, driver, flights_db):
+def test_png_and_html(plot, tmp_path, driver, listed_flights_db):
     assert plot("origin", "-o", tmp_path / "chart.PNG") == plot("origin", "-o", tmp_path / "chart.html") == 0
     assert (tmp_path / "chart.PNG").read_bytes().startswith(b"\x89PNG")
     driver.page.goto((tmp_path / "chart.html").as_uri())
@@ -54,7 +56,7 @@ def test_png_and_html(plot, tmp_path, driver, flights_db):
     bars.first.wait_for()
     drawn = bars.evaluate_all("(paths) => paths.map((path) => path.__data__.datum)")
     assert intervals(drawn) == intervals(
-        ask(flights_db.analyst, "SELECT * FROM private_histogram('flights', 'origin')")
+        ask(listed_flights_db.analyst, "SELECT * FROM private_histogram('flights', 'origin')")
     )
 
 
@@ -86,8 +88,8 @@ def test_refusals_write_nothing(plot, tmp_path, monkeypatch, capsys, arguments, 
     assert list(tmp_path.iterdir()) == []
 
 
-def test_the_clients_results_draw_themselves(flights_db):
-    client = Client(flights_db.analyst)
+def test_the_clients_results_draw_themselves(listed_flights_db):
+    client = Client(listed_flights_db.analyst)
     for result, name in [
         (client.histogram("flights", "origin"), "bars"),
         (client.heatmap("flights", "hour", "origin"), "cells"),
