@@ -59,13 +59,35 @@ $$;
 COMMENT ON FUNCTION overlook.preview(regclass, jsonb, text, text, integer, integer, jsonb, double precision, boolean) IS
     'True against noisy counts under a throwaway key. Spends nothing. With rescan => false it reuses this connection''s last scan of the same cells.';
 
+CREATE OR REPLACE FUNCTION overlook.preview_measure(
+    source regclass, policy jsonb, measure text, x_column text DEFAULT NULL, y_column text DEFAULT NULL,
+    x_buckets integer DEFAULT NULL, y_buckets integer DEFAULT NULL,
+    filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99, rescan boolean DEFAULT true)
+RETURNS TABLE (
+    x_bucket integer, x_label text, x_low text, x_high text, y_bucket integer, y_label text, y_low text, y_high text,
+    true_count bigint, true_sum double precision, sum double precision, sum_ci_low double precision, sum_ci_high double precision,
+    true_mean double precision, mean double precision, mean_ci_low double precision, mean_ci_high double precision)
+LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
+    SELECT x_bucket, x_label, x_low, x_high, y_bucket, y_label, y_low, y_high,
+           (entry ->> 'true_count')::bigint, (entry ->> 'true_sum')::float8, sum, sum_ci_low, sum_ci_high,
+           (entry ->> 'true_mean')::float8, mean, mean_ci_low, mean_ci_high
+    FROM json_array_elements(overlook._unwrap(overlook._curate('preview_measure',
+        jsonb_build_object('source', source::oid, 'policy', policy::text, 'measure', measure,
+                           'x_column', x_column, 'y_column', y_column, 'x_buckets', x_buckets, 'y_buckets', y_buckets,
+                           'filter', filter, 'confidence', confidence, 'rescan', rescan)))) AS entries(entry),
+        json_populate_record(NULL::overlook.measure_row, entry)
+    WHERE overlook._fits(pg_column_size(ROW(policy, filter)))
+$$;
+COMMENT ON FUNCTION overlook.preview_measure IS
+    'As overlook.preview, for a measure''s sum and mean in each bucket of up to two columns. The true values are clamped too.';
+
 CREATE OR REPLACE FUNCTION overlook.preview_rows(source regclass, policy jsonb, rescan boolean DEFAULT true)
 RETURNS jsonb LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
     SELECT overlook._unwrap(overlook._curate('preview_rows',
         jsonb_build_object('source', source::oid, 'policy', policy::text, 'rescan', rescan)))::jsonb
 $$;
 COMMENT ON FUNCTION overlook.preview_rows(regclass, jsonb, boolean) IS
-    'True counts: {"rows", "without_person", "over_cap", "columns": {name: {"null", "outside"}}}. Spends nothing.';
+    'True counts: {"rows", "without_person", "over_cap", "columns": {name: {"null", "outside"}}}, and for any "measures" {name: {"below", "above", "mean", "clamped_mean"}}. Spends nothing.';
 
 CREATE OR REPLACE FUNCTION overlook._quantized_rows(release text)
 RETURNS SETOF record LANGUAGE plpgsql VOLATILE @private_settings@ @scan_settings@ AS $$

@@ -46,7 +46,7 @@ GRANT EXECUTE ON FUNCTION
 GRANT USAGE ON SCHEMA overlook_quantized TO overlook_curator;
 GRANT EXECUTE ON FUNCTION
     overlook.publish, overlook.set_budget, overlook.set_readers, overlook.retract, overlook.dependents,
-    overlook.check_policy, overlook.preview, overlook.preview_rows,
+    overlook.check_policy, overlook.preview, overlook.preview_measure, overlook.preview_rows,
     overlook._quantized_rows, overlook._curate, overlook._as_owner, overlook._refuse_write
     TO overlook_curator;
 GRANT EXECUTE ON FUNCTION overlook._run TO overlook_curator, overlook_owner, overlook_scanner;

@@ -88,6 +88,20 @@ def edges(values: Iterable[Value] | None, what: str) -> sql.Composable | None:
     return None if values is None else array(alike(listed(values, what)))
 
 
+def grid(
+    x_buckets: int | None,
+    y_buckets: int | None,
+    x_edges: Iterable[Value] | None,
+    y_edges: Iterable[Value] | None,
+) -> dict[str, sql.Composable | None]:
+    return {
+        "x_buckets": whole_number(x_buckets, "x_buckets"),
+        "y_buckets": whole_number(y_buckets, "y_buckets"),
+        "x_edges": edges(x_edges, "x_edges"),
+        "y_edges": edges(y_edges, "y_edges"),
+    }
+
+
 def filter_json(filter: Filter | None) -> sql.Composable | None:
     if isinstance(filter, str):
         try:

@@ -14,7 +14,14 @@ from overlook_core.errors import shown, suggestion
 from overlook_pg.client import arguments
 from overlook_pg.client.arguments import Filter, Value
 from overlook_pg.client.results import Estimate, Plot, Result
-from overlook_pg.database import Connection, open_connection, readable_times, require_installation, unprepared
+from overlook_pg.database import (
+    Connection,
+    Installation,
+    open_connection,
+    readable_times,
+    require_installation,
+    unprepared,
+)
 from overlook_pg.errors import InvalidArgument, OverlookError, UnknownRelease, translated
 
 if TYPE_CHECKING:
@@ -37,7 +44,7 @@ class Client:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._schema: str | None = None
+        self._installed: Installation | None = None
         self._turn = RLock()  # keeps each thread's notices with its own answer
 
     def __enter__(self) -> Self:
@@ -51,29 +58,33 @@ class Client:
 
     def releases(self) -> Result:
         """The releases in this database."""
-        self._api_schema()
-        statement = SQL(
-            "SELECT release, source, epsilon, storage, privacy_unit, max_rows, published_at, published_by"
-            " FROM overlook.releases ORDER BY release"
+        fields = self._fields(
+            "release, source, epsilon, storage, privacy_unit, max_rows, published_at, published_by",
+            "delta, noise, together",
         )
+        statement = SQL("SELECT {} FROM overlook.releases ORDER BY release").format(fields)
         with self._taken(), readable_times(self._connection):
             return Result(*self._run(statement))
 
     def columns(self, release: str) -> Result:
         """A release's columns, with their types and cells."""
-        statement = SQL(
-            "SELECT column_name, type, kind, cells, low, high, step, timezone, spec"
-            " FROM overlook.columns WHERE release = {} ORDER BY position"
+        fields = self._fields(
+            "column_name, type, kind, cells, low, high, step, timezone, spec", "clamp, other"
         )
-        return self._describe(statement, release)
+        return self._describe("columns", fields, "position", release)
+
+    def measures(self, release: str) -> Result:
+        """The columns whose sums and means were published, with the range that they are clamped to."""
+        fields = SQL("column_name, type, low, high, unit")
+        return self._describe("measures", fields, "position", release)
 
     def synopses(self, release: str) -> Result:
-        """The sets of columns that can be asked about together, and the distinct counts."""
-        statement = SQL(
-            "SELECT synopsis, kind, columns, epsilon, cells, cell_margin, range_margin, view_name"
-            " FROM overlook.synopses WHERE release = {} ORDER BY kind, synopsis"
+        """The sets of columns that can be asked about together, alone or with a measure, and distinct counts."""
+        fields = self._fields(
+            "synopsis, kind, columns, epsilon, cells, cell_margin, range_margin, view_name",
+            "bucket_margin, measure, sum_margin, by",
         )
-        return self._describe(statement, release)
+        return self._describe("synopses", fields, "kind, synopsis", release)
 
     def histogram(
         self,
@@ -114,18 +125,9 @@ class Client:
         confidence: float = CONFIDENCE,
     ) -> Result:
         """Noisy counts over two columns that were published together."""
-        answer = self._call(
-            "heatmap",
-            release,
-            [arguments.name(x, "x"), arguments.name(y, "y")],
-            filter,
-            confidence,
-            x_buckets=arguments.whole_number(x_buckets, "x_buckets"),
-            y_buckets=arguments.whole_number(y_buckets, "y_buckets"),
-            x_edges=arguments.edges(x_edges, "x_edges"),
-            y_edges=arguments.edges(y_edges, "y_edges"),
-        )
-        return Plot(*answer, (x, y))
+        names = [arguments.name(x, "x"), arguments.name(y, "y")]
+        grid = arguments.grid(x_buckets, y_buckets, x_edges, y_edges)
+        return Plot(*self._call("heatmap", release, names, filter, confidence, **grid), (x, y))
 
     def count(
         self, release: str, *, filter: Filter | None = None, confidence: float = CONFIDENCE
@@ -139,21 +141,43 @@ class Client:
         """The noisy number of rows in a column's missing cell: NULL, or outside its cells."""
         return self._estimate("null_count", release, column, filter, confidence)
 
-    def distinct_count(self, release: str, column: str, *, confidence: float = CONFIDENCE) -> Estimate[int]:
-        """The noisy number of distinct raw values of a column that the policy lists under `distinct`."""
-        return self._estimate("distinct_count", release, column, None, confidence)
+    def distinct_count(
+        self, release: str, column: str, *, filter: Filter | None = None, confidence: float = CONFIDENCE
+    ) -> Estimate[int]:
+        """The noisy number of distinct raw values. A filter selects one cell of each column of its `by`."""
+        return self._estimate("distinct_count", release, column, filter, confidence)
 
     def mean(
         self, release: str, column: str, *, filter: Filter | None = None, confidence: float = CONFIDENCE
     ) -> Estimate[float]:
-        """The mean of the rows inside a numeric column's cells."""
+        """The mean of a measure's clamped values, or else of the rows inside a numeric column's cells."""
         return self._estimate("mean", release, column, filter, confidence)
 
     def sum(
         self, release: str, column: str, *, filter: Filter | None = None, confidence: float = CONFIDENCE
     ) -> Estimate[float]:
-        """The sum of the rows inside a numeric column's cells."""
+        """The sum of a measure's clamped values, or else of the rows inside a numeric column's cells."""
         return self._estimate("sum", release, column, filter, confidence)
+
+    def measure_buckets(
+        self,
+        release: str,
+        measure: str,
+        x: str,
+        y: str | None = None,
+        *,
+        x_buckets: int | None = None,
+        y_buckets: int | None = None,
+        x_edges: Iterable[Value] | None = None,
+        y_edges: Iterable[Value] | None = None,
+        filter: Filter | None = None,
+        confidence: float = CONFIDENCE,
+    ) -> Result:
+        """A measure's sum and mean in each bucket of one or two columns."""
+        names = [arguments.name(measure, "measure"), arguments.name(x, "x")]
+        names += [] if y is None else [arguments.name(y, "y")]
+        grid = arguments.grid(x_buckets, y_buckets, x_edges, y_edges)
+        return Result(*self._call("overlook.measure_buckets", release, names, filter, confidence, **grid))
 
     def quantiles(
         self,
@@ -206,18 +230,27 @@ class Client:
         with self._turn, translated(), unprepared(self._connection):
             yield
 
-    def _api_schema(self) -> str:
+    def _installation(self) -> Installation:
         """Also refuses a database without overlook-pg."""
-        if self._schema is None:
+        if self._installed is None:
             with self._taken():
-                self._schema = require_installation(self._connection).api_schema
-        return self._schema
+                self._installed = require_installation(self._connection)
+        return self._installed
 
-    def _describe(self, statement: SQL, release: str) -> Result:
-        self._api_schema()
-        result = Result(*self._run(statement.format(arguments.name(release, "release"))))
-        if not result.rows:
-            known = [row[0] for row in self.releases()]
+    def _api_schema(self) -> str:
+        return self._installation().api_schema
+
+    def _fields(self, first: str, since_format_2: str) -> SQL:
+        """A database that is not upgraded yet still describes its releases."""
+        return SQL(first if self._installation().format == 1 else f"{first}, {since_format_2}")
+
+    def _describe(self, view: str, fields: SQL, order: str, release: str) -> Result:
+        self._installation()
+        statement = SQL("SELECT {} FROM overlook.{} WHERE release = {} ORDER BY {}").format(
+            fields, SQL(view), arguments.name(release, "release"), SQL(order)
+        )
+        result = Result(*self._run(statement))
+        if not result.rows and release not in (known := [row[0] for row in self.releases()]):
             raise UnknownRelease(
                 f"there is no release {shown(release)}", suggestion(release, known, "releases")
             )
@@ -246,7 +279,8 @@ class Client:
         given += [
             SQL("{} => {}").format(SQL(key), value) for key, value in named.items() if value is not None
         ]
-        target = arguments.function(self._api_schema(), f"private_{function}")
+        schema = self._api_schema()
+        target = SQL(function) if "." in function else arguments.function(schema, f"private_{function}")
         return self._run(SQL("SELECT * FROM {}({})").format(target, SQL(", ").join(given)))
 
     def _run(self, statement: Composable) -> _Answer:

@@ -22,15 +22,16 @@ def check_policy(connection: Connection, source: Source, policy: str) -> dict[st
 
 
 def _as_written(report: dict[str, Any], policy: str) -> dict[str, Any]:
-    """A report rounds the total to a float, and jsonb forgets the order of the columns."""
+    """A report rounds the totals to floats, and jsonb forgets the order of the columns."""
     written = load_json(policy)
-    names = list(written["columns"])
-    columns = sorted(report["columns"], key=lambda each: names.index(each["name"]))
+    places = {name: place for place, name in enumerate(written["columns"])}
+    columns = sorted(report["columns"], key=lambda each: places.get(each["name"], 0))
     synopses = report["synopses"]
-    if written.get("synopses") is None:  # one for each column, then the distinct counts
-        of_column = {each["columns"][0]: each for each in synopses[: len(names)]}
-        synopses = [of_column[name] for name in names] + synopses[len(names) :]
-    return report | {"epsilon": written["epsilon"], "columns": columns, "synopses": synopses}
+    if written.get("synopses") is None and not written.get("together"):  # it starts with one for each column
+        first = sorted(synopses[: len(columns)], key=lambda each: places.get(each["columns"][0], 0))
+        synopses = first + synopses[len(columns) :]
+    totals = {"epsilon": written["epsilon"], "delta": written.get("delta")}
+    return report | totals | {"columns": columns, "synopses": synopses}
 
 
 def measure_fit(connection: Connection, source: Source, policy: str) -> dict[str, Any]:
@@ -39,29 +40,40 @@ def measure_fit(connection: Connection, source: Source, policy: str) -> dict[str
     return dict(fit)
 
 
-def previewable(report: dict[str, Any], by: str | None, filter: str | None) -> list[str]:
-    """The columns that some synopsis holds together with `by` and the filter's columns."""
+def previewable(
+    report: dict[str, Any], by: str | None, filter: str | None, measure: str | None = None
+) -> list[str]:
+    """The columns that some synopsis holds together with `by`, the filter's columns and the measure."""
     filtered = load_json(filter or "{}")
     others = {*(filtered if isinstance(filtered, dict) else ()), *([by] if by else [])}
-    groups = [set(each["columns"]) for each in report["synopses"] if each["kind"] == "counts"]
+    groups = [
+        set(each["columns"])
+        for each in report["synopses"]
+        if each["kind"] != "distinct" and each["measure"] == measure
+    ]
     names = [each["name"] for each in report["columns"] if each["name"] != by]
     found = [name for name in names if any(group >= {name, *others} for group in groups)]
     # With none, asking anyway gets the server's account of what is published together.
-    return found or (names[:1] if others else [])
+    return found or (names[:1] if by or (others and not measure) else [])
 
 
 def preview_counts(
     connection: Connection,
     source: Source,
     policy: str,
-    column: str,
-    by: str | None,
-    buckets: int | None,
-    filter: str | None,
-    confidence: float,
+    column: str | None,
+    by: str | None = None,
+    buckets: int | None = None,
+    filter: str | None = None,
+    confidence: float = 0.99,
+    measure: str | None = None,
 ) -> list[dict[str, Any]]:
+    """Rows of overlook.preview. With a measure, of overlook.preview_measure, which needs no column."""
+    call, leading = ("preview(", []) if measure is None else ("preview_measure(measure => %s, ", [measure])
+    chart = [column, by, buckets, buckets if by else None, filter, confidence]
     with connection.cursor(row_factory=dict_row) as cursor:
         return cursor.execute(
-            "SELECT * FROM overlook.preview(%s, %s, %s, %s, %s::int, %s::int, %s, %s, rescan => false)",
-            [source.qualified, policy, column, by, buckets, buckets if by else None, filter, confidence],
+            f"""SELECT * FROM overlook.{call}source => %s, policy => %s, x_column => %s, y_column => %s,
+                x_buckets => %s::int, y_buckets => %s::int, filter => %s, confidence => %s, rescan => false)""",
+            [*leading, source.qualified, policy, *chart],
         ).fetchall()

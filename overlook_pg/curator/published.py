@@ -10,8 +10,8 @@ from overlook_pg.curator.source import Source
 from overlook_pg.database import Connection
 
 # jsonb keeps no order of keys, so they are put back as the manual writes them.
-_KEY_ORDER = ["column", "min", "boundaries", "max", "step", "values", "timezone", "branching"]
-_TOP_ORDER = ["epsilon", "columns", "synopses", "distinct", "privacy_unit", "storage"]
+_KEY_ORDER = ["column", "columns", "min", "boundaries", "max", "step", "values", "timezone", "branching"]
+_TOP_ORDER = ["epsilon", "delta", "columns", "measures", "together", "synopses", "distinct", "privacy_unit"]
 
 
 class Budget(NamedTuple):
@@ -30,10 +30,15 @@ def published_release(connection: Connection, release: str) -> dict[str, Any]:
             "SELECT column_name AS name, * FROM overlook.columns WHERE release = %s ORDER BY position",
             [release],
         ).fetchall()
-    specs = {each["name"]: _ordered(each["spec"], _KEY_ORDER) for each in columns}
+    listed = client.measures(release).to_dicts() if "measures" in found["policy"] else []
+    measures = [each | {"name": each["column_name"]} for each in listed]
     unit = found["privacy_unit"] and {"column": found["privacy_unit"], "max_rows": found["max_rows"]}
-    policy = _ordered(found["policy"] | {"columns": specs}, _TOP_ORDER)
-    return found | {"policy": policy, "privacy_unit": unit, "columns": columns, "synopses": synopses}
+    policy = _ordered(found["policy"], _TOP_ORDER)
+    for key, entries in {"columns": columns, "measures": measures}.items():
+        if key in policy:
+            policy[key] = {each["name"]: _ordered(policy[key][each["name"]], _KEY_ORDER) for each in entries}
+    parts = {"columns": columns, "measures": measures, "synopses": synopses}
+    return found | parts | {"policy": policy, "privacy_unit": unit}
 
 
 def budget_of(connection: Connection, source: Source) -> Budget | None:

@@ -45,6 +45,7 @@ CURATOR = ANALYST | {
         f"execute {name}"
         for name in ["publish", "set_budget", "retract", "check_policy", "preview", "preview_rows"]
     ),
+    "execute preview_measure",
     *(f"execute {name}" for name in ["_quantized_rows", "_curate", "_run", "_as_owner", "_refuse_write"]),
 }
 REACHABLE = """

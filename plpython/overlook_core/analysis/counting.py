@@ -147,7 +147,8 @@ class Grid:
         ]
         columns = zip(*(each.ravel().tolist() for each in values.values()), strict=True)
         return [
-            {**place[0], **place[-1], **dict(zip(values, row, strict=True))}
+            {key: value for side in place for key, value in side.items()}
+            | dict(zip(values, row, strict=True))
             for place, row in zip(product(*sides), columns, strict=True)
         ]
 

@@ -135,6 +135,10 @@ def by_bucket(release: Release, arguments: Arguments) -> list[counting.Row]:
     measure, confidence = find(release, arguments["measure"]), confidence_of(arguments)
     grid = counting.Grid(release, arguments, counting.named_axes(arguments), measure.name)
     note_clamping(release, measure)
+    return bucket_rows(measure, grid, confidence)
+
+
+def bucket_rows(measure: Measure, grid: counting.Grid, confidence: float) -> list[counting.Row]:
     if not all(grid.shape):
         return []
     widths = box_half_widths(grid.estimates, grid.power_sums(), grid.within, confidence)

@@ -67,6 +67,7 @@ _REQUESTS: dict[str, Callable[[Arguments], object]] = {
     ),
     "check_policy": lambda arguments: report(_bound(arguments)[1]),
     "preview": lambda arguments: preview.preview(*_bound(arguments), arguments),
+    "preview_measure": lambda arguments: preview.preview_measure(*_bound(arguments), arguments),
     "preview_rows": lambda arguments: preview_rows(*_bound(arguments), arguments["rescan"] is not False),
     "set_budget": _set_budget,
     "set_readers": lambda arguments: managing.set_readers(arguments["release"], arguments["readers"]),

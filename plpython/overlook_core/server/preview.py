@@ -1,20 +1,27 @@
 """True against noisy counts, for a curator who can read the rows anyway. Nothing is stored or spent."""
 
-from overlook_core.analysis import counting
-from overlook_core.analysis.arguments import Arguments
+import numpy as np
+
+from overlook_core.analysis import counting, measures
+from overlook_core.analysis.arguments import Arguments, confidence_of
 from overlook_core.analysis.release import Release
-from overlook_core.policy.layout import Layout
+from overlook_core.policy.layout import MEASURE, Layout
 from overlook_core.postgres.source import Source
 from overlook_core.server.releases import for_analysis
 from overlook_core.trusted.preview import Trial
 
 
-def preview(source: Source, layout: Layout, arguments: Arguments) -> list[counting.Row]:
+def _noisy_and_true(source: Source, layout: Layout, arguments: Arguments) -> tuple[Release, Release]:
     trial = Trial(source, layout, rescan=arguments["rescan"] is not False)
-    prefixes = counting.named_axes(arguments)
-    noisy = counting.Grid(for_analysis(layout, trial.noisy_nodes), arguments, prefixes)
     # True counts need no correction by other synopses, which may have kept other rows of each person.
-    true = counting.Grid(Release(layout._replace(mechanism=1), trial.true_nodes), arguments, prefixes)
+    return for_analysis(layout, trial.noisy_nodes), Release(layout._replace(mechanism=1), trial.true_nodes)
+
+
+def preview(source: Source, layout: Layout, arguments: Arguments) -> list[counting.Row]:
+    prefixes = counting.named_axes(arguments)
+    noisy, true = (
+        counting.Grid(each, arguments, prefixes) for each in _noisy_and_true(source, layout, arguments)
+    )
     counts, margins = noisy.counts(), noisy.margins()
     return noisy.rows(
         {
@@ -24,3 +31,20 @@ def preview(source: Source, layout: Layout, arguments: Arguments) -> list[counti
             "ci_high": counts + margins,
         }
     )
+
+
+def preview_measure(source: Source, layout: Layout, arguments: Arguments) -> list[counting.Row]:
+    """The true values are the clamped ones, so that what is left between the two sides is the noise."""
+    releases = _noisy_and_true(source, layout, arguments)
+    measure = measures.find(releases[0], arguments["measure"])
+    prefixes = {key: name for key, name in counting.named_axes(arguments).items() if name is not None}
+    noisy, true = (counting.Grid(each, arguments, prefixes, measure.name) for each in releases)
+    if not (rows := measures.bucket_rows(measure, noisy, confidence_of(arguments))):
+        return []
+    exact = measures.moments(measure, true.counts({MEASURE: measures.CELLS}), lambda first, _: 0 * first)
+    truths = {
+        "true_count": np.rint(exact.rows).astype(np.int64),
+        "true_sum": exact.sum,
+        "true_mean": np.where(exact.known, exact.mean, np.array(None)),
+    }
+    return [row | truth for row, truth in zip(rows, true.rows(truths), strict=True)]
