@@ -18,6 +18,8 @@ CREATE OR REPLACE TRIGGER immutable BEFORE UPDATE OR TRUNCATE ON overlook_privat
     EXECUTE FUNCTION overlook_private.refuse_change();
 CREATE OR REPLACE TRIGGER immutable BEFORE UPDATE OR TRUNCATE ON overlook_private.counts
     EXECUTE FUNCTION overlook_private.refuse_change();
+CREATE OR REPLACE TRIGGER immutable BEFORE UPDATE OR TRUNCATE ON overlook_private.closings
+    EXECUTE FUNCTION overlook_private.refuse_change();
 CREATE OR REPLACE TRIGGER immutable BEFORE UPDATE OR TRUNCATE ON overlook_private.fingerprints
     EXECUTE FUNCTION overlook_private.refuse_change();
 

@@ -16,17 +16,16 @@ CREATE OR REPLACE VIEW overlook_private.listed_roles AS
 CREATE OR REPLACE VIEW overlook_private.rights AS
     SELECT release_id, source_id, rolname AS role, restricted, oversees, NOT restricted OR oversees OR EXISTS (
         SELECT FROM overlook_private.listed_roles
-        WHERE list = release_id::text::name AND is_reader AND pg_has_role(roles.oid, grantee, 'USAGE')) AS reads
+        WHERE list = release_id::text::name AND is_reader AND pg_has_role(roles.oid, grantee, 'USAGE')) AS reads, sees_all
     FROM overlook_private.audiences, pg_roles AS roles,
-    LATERAL (SELECT rolsuper OR pg_has_role(roles.oid, 'overlook_curator', 'USAGE') AND (
-        EXISTS (
-            SELECT FROM overlook_private.source_relations AS links JOIN pg_class ON pg_class.oid = relation
-            WHERE links.source_id = audiences.source_id AND has_table_privilege(roles.oid, pg_class.oid, 'SELECT')
-              AND has_schema_privilege(roles.oid, relnamespace, 'USAGE')
-              AND (NOT relrowsecurity OR rolbypassrls OR pg_has_role(roles.oid, relowner, 'USAGE')))
-        OR EXISTS (
-            SELECT FROM overlook_private.listed_roles
-            WHERE list = release_id::text::name AND NOT is_reader AND pg_has_role(roles.oid, grantee, 'USAGE')))
+    LATERAL (SELECT rolsuper OR EXISTS (
+        SELECT FROM overlook_private.source_relations AS links JOIN pg_class ON pg_class.oid = relation
+        WHERE links.source_id = audiences.source_id AND has_table_privilege(roles.oid, pg_class.oid, 'SELECT')
+          AND has_schema_privilege(roles.oid, relnamespace, 'USAGE')
+          AND (NOT relrowsecurity OR rolbypassrls OR pg_has_role(roles.oid, relowner, 'USAGE')))) AS rows(sees_all),
+    LATERAL (SELECT rolsuper OR pg_has_role(roles.oid, 'overlook_curator', 'USAGE') AND (sees_all OR EXISTS (
+        SELECT FROM overlook_private.listed_roles
+        WHERE list = release_id::text::name AND NOT is_reader AND pg_has_role(roles.oid, grantee, 'USAGE')))
     ) AS curators(oversees);
 
 CREATE OR REPLACE VIEW overlook_private.readable AS

@@ -9,7 +9,7 @@ CREATE OR REPLACE VIEW overlook_private.named_sources AS
     SELECT sources.id, links.relation, sources.budget, sources.spent,
            coalesce(quote_ident(nspname) || '.' || quote_ident(relname), (
                SELECT name FROM overlook_private.source_names WHERE source_id = sources.id ORDER BY entry DESC LIMIT 1
-           ), sources.first_name) AS name
+           ), sources.first_name) AS name, sources.pool
     FROM overlook_private.sources
     LEFT JOIN overlook_private.source_relations AS links ON links.source_id = sources.id
     LEFT JOIN pg_class ON pg_class.oid = links.relation
@@ -24,7 +24,8 @@ CREATE OR REPLACE VIEW overlook_private.release_views AS
     FROM overlook_private.releases, LATERAL (
         WITH noisy AS (
             SELECT view, 'earlier_' || md5(releases.id || view) AS set_aside
-            FROM jsonb_to_recordset(summary -> 'synopses') AS entry(view text) WHERE view IS NOT NULL)
+            FROM jsonb_to_recordset((summary -> 'synopses') || coalesce(summary -> 'kept_views', '[]')) AS entry(view text)
+            WHERE view IS NOT NULL)
         SELECT 'overlook_views', view, true, set_aside FROM noisy
         UNION ALL SELECT 'overlook_views', set_aside, false, NULL FROM noisy  -- see server/repair.py
         UNION ALL SELECT 'overlook_quantized', releases.name, summary -> 'columns' <> '[]', NULL
@@ -35,6 +36,10 @@ CREATE OR REPLACE VIEW overlook_private.release_views AS
     LEFT JOIN pg_class ON relnamespace = pg_namespace.oid AND relname = views.name::name AND relkind = 'v'
           AND relowner IN (SELECT oid FROM pg_roles WHERE rolsuper OR rolname = 'overlook_owner');
 
+CREATE OR REPLACE FUNCTION overlook._unit(person text, period text) RETURNS text IMMUTABLE
+RETURN 'one ' || coalesce(quote_ident(person), 'row') || coalesce(' in one period of ' || quote_ident(period), '');
+COMMENT ON FUNCTION overlook._unit(text, text) IS 'Internal. What a release protects, in words.';
+
 CREATE OR REPLACE VIEW overlook.releases WITH (security_barrier) AS
     SELECT releases.name AS release, sources.name AS source, (policy ->> 'epsilon')::numeric AS epsilon,
            summary ->> 'storage' AS storage, summary #>> '{privacy_unit,column}' AS privacy_unit,
@@ -44,11 +49,22 @@ CREATE OR REPLACE VIEW overlook.releases WITH (security_barrier) AS
                SELECT pg_get_userbyid(grantee)::text FROM overlook_private.listed_roles
                WHERE list = release_id::text::name AND is_reader ORDER BY 1) END AS readers,
            coalesce((summary ->> 'delta')::numeric, 0) AS delta, coalesce(summary ->> 'noise', 'laplace') AS noise,
-           (policy ->> 'together')::numeric::integer AS together
+           (policy ->> 'together')::numeric::integer AS together,
+           overlook._unit(summary #>> '{privacy_unit,column}', summary #>> '{growth,column}') AS unit,
+           summary #>> '{growth,column}' AS period_column, last.through AS closed_through, last.closed_at AS refreshed_at,
+           (summary #>> '{growth,periods}')::integer - coalesce(last.end_period, 0) AS periods_left
     FROM overlook_private.releases JOIN overlook_private.readable ON release_id = id
-    JOIN overlook_private.named_sources AS sources ON sources.id = releases.source_id;
+    JOIN overlook_private.named_sources AS sources ON sources.id = releases.source_id
+    LEFT JOIN LATERAL (SELECT through, closed_at, end_period FROM overlook_private.closings
+                       WHERE closings.release_id = releases.id ORDER BY first_period DESC LIMIT 1) AS last ON true;
 COMMENT ON VIEW overlook.releases IS
     'One row for each release. relation is NULL once the source is dropped, and readers if every analyst may read it.';
+
+CREATE OR REPLACE VIEW overlook.closings WITH (security_barrier) AS
+    SELECT releases.name AS release, through AS closed_through, end_period - first_period AS periods, closed_at, closed_by
+    FROM overlook_private.releases JOIN overlook_private.readable ON release_id = id
+    JOIN overlook_private.closings USING (release_id);
+COMMENT ON VIEW overlook.closings IS 'One row for each time that periods of a growing release were closed.';
 
 CREATE OR REPLACE VIEW overlook.columns WITH (security_barrier) AS
     SELECT releases.name AS release, entry.name AS column_name, entry.position, entry.type, entry.kind, entry.cells,
@@ -93,26 +109,31 @@ CREATE OR REPLACE VIEW overlook.ledger WITH (security_barrier) AS
            sources.budget, published.recorded_at AS published_at, published.curator AS published_by,
            retracted.recorded_at AS retracted_at, published.privacy_unit, published.max_rows,
            retracted.curator AS retracted_by, budgeted.recorded_at AS budget_set_at, budgeted.curator AS budget_set_by,
-           published.delta, published.delta_spent
-    FROM (SELECT *, sum(epsilon) OVER so_far AS spent, sum(delta) OVER so_far AS delta_spent
-          FROM overlook_private.ledger WHERE action = 'publish'
-          WINDOW so_far AS (PARTITION BY source_id ORDER BY entry)) AS published
+           published.delta, published.delta_spent, overlook._unit(published.privacy_unit, published.period) AS unit,
+           sources.pool
+    FROM (SELECT ledger.*, sum(epsilon) OVER so_far AS spent, sum(delta) OVER so_far AS delta_spent
+          FROM overlook_private.ledger JOIN overlook_private.sources ON id = source_id WHERE action = 'publish'
+          WINDOW so_far AS (PARTITION BY sources.pool, CASE WHEN sources.pool IS NULL THEN id END ORDER BY entry)
+    ) AS published
     JOIN overlook_private.readable USING (release_id)
     JOIN overlook_private.named_sources AS sources ON sources.id = published.source_id
     LEFT JOIN overlook_private.ledger AS retracted
            ON retracted.release_id = published.release_id AND retracted.action = 'retract'
     LEFT JOIN (SELECT DISTINCT ON (source_id) source_id, recorded_at, curator FROM overlook_private.ledger
                WHERE action = 'set_budget' ORDER BY source_id, entry DESC) AS budgeted ON budgeted.source_id = sources.id;
-COMMENT ON VIEW overlook.ledger IS 'Every release ever published, with the running totals of epsilon and delta spent on its source.';
+COMMENT ON VIEW overlook.ledger IS 'Every release ever published, with the running totals of epsilon and delta spent on its source or pool.';
 
 CREATE OR REPLACE VIEW overlook.history WITH (security_barrier) AS
-    SELECT entry, recorded_at, curator, action, sources.name AS source, release, epsilon, ledger.budget, readers, delta
+    SELECT entry, recorded_at, curator, action, sources.name AS source, release, epsilon, ledger.budget, readers, delta,
+           ledger.pool
     FROM overlook_private.ledger JOIN overlook_private.visible_sources AS sources ON sources.id = source_id
     WHERE release_id IS NULL OR release_id IN (SELECT release_id FROM overlook_private.readable);
 COMMENT ON VIEW overlook.history IS 'Who did what, and when: publish, retract, set_budget and set_readers.';
 
 CREATE OR REPLACE VIEW overlook.budgets WITH (security_barrier) AS
-    SELECT name AS source, budget, spent, budget - spent AS remaining, relation,
-           (SELECT coalesce(sum(delta), 0) FROM overlook_private.ledger WHERE source_id = id) AS delta_spent
-    FROM overlook_private.visible_sources;
-COMMENT ON VIEW overlook.budgets IS 'Each source''s budget and how much of it is spent. relation is NULL once the source is dropped.';
+    SELECT name AS source, budget, total.spent, budget - total.spent AS remaining, relation, delta_spent, pool
+    FROM overlook_private.visible_sources AS own, LATERAL (
+        SELECT sum(spent) AS spent,
+               coalesce(sum((SELECT sum(delta) FROM overlook_private.ledger WHERE source_id = id)), 0) AS delta_spent
+        FROM overlook_private.sources WHERE id = own.id OR pool = own.pool) AS total;
+COMMENT ON VIEW overlook.budgets IS 'Each source''s budget and how much of it is spent, by its whole pool if it has one. relation is NULL once the source is dropped.';

@@ -1,12 +1,25 @@
 -- The curator's functions. They read the source with the caller's own rights.
 
-CREATE OR REPLACE FUNCTION overlook.publish(release text, source regclass, policy jsonb, readers text[] DEFAULT NULL)
+-- `through` may be a date, a time, or text, which is read in the column's time zone.
+CREATE OR REPLACE FUNCTION overlook.publish(
+    release text, source regclass, policy jsonb, readers text[] DEFAULT NULL,
+    through anycompatible DEFAULT NULL::text, replace boolean DEFAULT false)
 RETURNS text LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
     SELECT overlook._unwrap(overlook._curate('publish',
-        jsonb_build_object('release', release, 'source', source::oid, 'policy', policy::text, 'readers', readers))) #>> '{}'
+        jsonb_build_object('release', release, 'source', source::oid, 'policy', policy::text, 'readers', readers,
+                           'through', through, 'zone', current_setting('TimeZone'), 'replace', replace))) #>> '{}'
 $$;
 COMMENT ON FUNCTION overlook.publish IS
     'Publishes a source under a policy, with a fresh key, and spends the policy''s epsilon for good. Returns the release''s name.';
+
+CREATE OR REPLACE FUNCTION overlook.refresh(
+    release text, through anycompatible DEFAULT NULL::text, check_all boolean DEFAULT false)
+RETURNS jsonb LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
+    SELECT overlook._unwrap(overlook._curate('refresh', jsonb_build_object(
+        'release', release, 'through', through, 'zone', current_setting('TimeZone'), 'check_all', check_all)))::jsonb
+$$;
+COMMENT ON FUNCTION overlook.refresh IS
+    'Closes the periods of a growing release that are due, at no further cost. check_all looks for late rows in every period.';
 
 CREATE OR REPLACE FUNCTION overlook.set_readers(release text, readers text[])
 RETURNS text LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
@@ -15,13 +28,13 @@ $$;
 COMMENT ON FUNCTION overlook.set_readers(text, text[]) IS
     'Keeps a release to the analysts who are in one of these roles. NULL is every analyst. Returns the release''s name.';
 
-CREATE OR REPLACE FUNCTION overlook.set_budget(source regclass, epsilon numeric)
+CREATE OR REPLACE FUNCTION overlook.set_budget(source regclass, epsilon numeric, pool text DEFAULT NULL)
 RETURNS numeric LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
     SELECT (overlook._unwrap(overlook._curate('set_budget',
-        jsonb_build_object('source', source::oid, 'epsilon', epsilon))) #>> '{}')::numeric
+        jsonb_build_object('source', source::oid, 'epsilon', epsilon, 'pool', pool))) #>> '{}')::numeric
 $$;
-COMMENT ON FUNCTION overlook.set_budget(regclass, numeric) IS
-    'Sets the total epsilon that all releases of a source may spend. Returns the new budget.';
+COMMENT ON FUNCTION overlook.set_budget IS
+    'Sets the total epsilon that all releases of a source may spend, or of all the sources in its pool. Returns the new budget.';
 
 CREATE OR REPLACE FUNCTION overlook.retract(release text)
 RETURNS text LANGUAGE sql VOLATILE @wrapper_settings@ AS $$

@@ -15,7 +15,7 @@ GRANT USAGE ON SCHEMA overlook TO PUBLIC;
 GRANT SELECT ON overlook.installation TO PUBLIC;
 GRANT EXECUTE ON FUNCTION
     overlook.quantize, overlook.badic_decomposition, overlook.laplace_noise,
-    overlook._load, overlook._quantize, overlook._unwrap
+    overlook._load, overlook._unit, overlook._quantize, overlook._unwrap
     TO PUBLIC;
 -- It does nothing for a caller who did not come through overlook._answer, to which a DBA may have admitted other roles.
 GRANT EXECUTE ON FUNCTION overlook._read_as_owner TO PUBLIC;
@@ -23,7 +23,7 @@ GRANT EXECUTE ON FUNCTION overlook._read_as_owner TO PUBLIC;
 -- Analysts.
 GRANT USAGE ON SCHEMA @api@, overlook_views TO overlook_analyst;
 GRANT SELECT ON overlook.releases, overlook.columns, overlook.measures, overlook.synopses,
-    overlook.ledger, overlook.history, overlook.budgets
+    overlook.ledger, overlook.history, overlook.budgets, overlook.closings
     TO overlook_analyst, overlook_owner;
 GRANT EXECUTE ON FUNCTION
     @api@.private_histogram(text, text, integer, jsonb, double precision),
@@ -45,7 +45,7 @@ GRANT EXECUTE ON FUNCTION
 -- Curators.
 GRANT USAGE ON SCHEMA overlook_quantized TO overlook_curator;
 GRANT EXECUTE ON FUNCTION
-    overlook.publish, overlook.set_budget, overlook.set_readers, overlook.retract, overlook.dependents,
+    overlook.publish, overlook.refresh, overlook.set_budget, overlook.set_readers, overlook.retract, overlook.dependents,
     overlook.check_policy, overlook.preview, overlook.preview_measure, overlook.preview_rows,
     overlook._quantized_rows, overlook._curate, overlook._as_owner, overlook._refuse_write
     TO overlook_curator;
@@ -62,8 +62,8 @@ GRANT SELECT ON ALL TABLES IN SCHEMA overlook_private TO overlook_owner;
 GRANT INSERT ON overlook_private.ledger, overlook_private.keys, overlook_private.counts, overlook_private.fingerprints
     TO overlook_owner;
 GRANT INSERT, DELETE ON overlook_private.releases, overlook_private.source_relations TO overlook_owner;
-GRANT INSERT, UPDATE ON overlook_private.sources TO overlook_owner;
-GRANT INSERT ON overlook_private.source_names TO overlook_owner;
+GRANT INSERT, UPDATE ON overlook_private.sources, overlook_private.pools TO overlook_owner;
+GRANT INSERT ON overlook_private.source_names, overlook_private.closings TO overlook_owner;
 GRANT INSERT, UPDATE, DELETE ON overlook_private.frozen_tables TO overlook_owner;
 
 -- Only what is wrong is altered: each ALTER locks out readers, and other people's DDL reads some of these tables.
@@ -89,7 +89,7 @@ BEGIN
         SELECT pg_class.oid::regclass AS name FROM pg_class JOIN pg_roles ON pg_roles.oid = relowner AND rolsuper
         WHERE pg_class.oid = ANY ('{
             overlook.installation, overlook.releases, overlook.columns, overlook.measures, overlook.synopses, overlook.ledger,
-            overlook.history, overlook.budgets, overlook_private.named_sources, overlook_private.visible_sources,
+            overlook.history, overlook.budgets, overlook.closings, overlook_private.named_sources, overlook_private.visible_sources,
             overlook_private.audiences, overlook_private.listed_roles, overlook_private.rights, overlook_private.readable,
             overlook_private.release_views, overlook_private.scan_gate, overlook_private.curators_turn}'::regclass[])
            OR pg_class.oid IN (SELECT relation FROM overlook_private.release_views)

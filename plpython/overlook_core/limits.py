@@ -28,6 +28,7 @@ NOISE_SCALE = 2**32  # keeps sums of noise inside 63 bits
 NOISE_RATE = 40  # of 1 / scale: past this, exp(-rate) would vanish in 64 bits. The cap only adds noise
 PADDING_CELLS = 2**23  # what the noise of the row count may add to a large synopsis's storage
 MEASURE_UNITS = 2**30  # keeps sums over 2^33 rows inside 63 bits
+PERIODS = 50_000
 DISTINCT_CELLS = 2**16
 NAME_BYTES = 63
 

@@ -40,3 +40,31 @@ CREATE TYPE overlook.measure_row AS (
     sum double precision, sum_ci_low double precision, sum_ci_high double precision,
     mean double precision, mean_ci_low double precision, mean_ci_high double precision
 );
+
+-- Growth. Each closing has a key and counts of its own, under the number of its first period.
+CREATE TABLE overlook_private.closings (
+    release_id uuid REFERENCES overlook_private.releases ON DELETE CASCADE,
+    first_period integer,
+    end_period integer NOT NULL CONSTRAINT some_periods CHECK (0 <= first_period AND first_period < end_period),
+    id uuid NOT NULL DEFAULT gen_random_uuid(),
+    through text NOT NULL,
+    closed_at timestamptz NOT NULL DEFAULT now(),
+    closed_by text NOT NULL,
+    CONSTRAINT each_period_once PRIMARY KEY (release_id, first_period)
+);
+ALTER TABLE overlook_private.keys ADD closing integer NOT NULL DEFAULT -1,
+    DROP CONSTRAINT keys_pkey, ADD PRIMARY KEY (release_id, closing);
+ALTER TABLE overlook_private.counts ADD closing integer NOT NULL DEFAULT -1,
+    DROP CONSTRAINT counts_pkey, ADD PRIMARY KEY (release_id, synopsis, closing, chunk);
+ALTER TABLE overlook_private.ledger ADD period text;  -- the column
+
+-- Pools. Each of a pool's sources has its budget too.
+CREATE TABLE overlook_private.pools (
+    name text PRIMARY KEY,
+    budget numeric NOT NULL,
+    spent numeric NOT NULL,
+    CONSTRAINT within_budget CHECK (0 <= spent AND spent <= budget)
+);
+ALTER TABLE overlook_private.sources ADD pool text REFERENCES overlook_private.pools;
+ALTER TABLE overlook_private.ledger ADD pool text;
+DROP FUNCTION IF EXISTS overlook.set_budget(regclass, numeric);

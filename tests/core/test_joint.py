@@ -1,7 +1,10 @@
 """One estimate across synopses: it adds up, is exact without noise, and its intervals are honest."""
 
 import itertools
+import json
 import math
+from contextlib import nullcontext
+from datetime import date, timedelta
 from functools import cache
 
 import numpy as np
@@ -10,8 +13,12 @@ import pytest
 from overlook_core.analysis.intervals import margins
 from overlook_core.analysis.measures import CELLS, box_half_widths, moments
 from overlook_core.analysis.ranges import Ranges
+from overlook_core.analysis.release import Release
+from overlook_core.policy.bind import build_layout
 from overlook_core.policy.layout import MEASURE
-from tests.core.simulated import bound, records_of, release_of_records, steps
+from overlook_core.policy.parse import parse_policy
+from overlook_core.trusted.synopsis import noisy_nodes
+from tests.core.simulated import bound, key, records_of, release_of_records, steps
 from tests.core.test_estimator import random_ranges
 
 SIZES = {"a": 130, "b": 4, "c": 400, "d": 9}
@@ -118,6 +125,52 @@ def test_intervals_cover_as_often_as_they_claim_and_are_no_wider(plan, epsilon):
     assert min(covered) >= 0.92, covered
     assert np.mean(covered) >= 0.94, covered
     assert (0.87 if epsilon < 1 else 0) <= min(ratios) <= max(ratios) <= 1.13, ratios
+
+
+@cache
+def growing(delta, days):
+    columns = {
+        "at": {"min": "2000-01-01", "max": str(date(2000, 1, 1) + timedelta(days - 1)), "step": "1 day"}
+    }
+    policy = {"epsilon": 1, "delta": delta, "columns": columns | {"a": steps(130)}, "together": 1}
+    return build_layout(
+        parse_policy(json.dumps(policy | {"growth": {"column": "at"}})), {"at": "date", "a": "bigint"}
+    )
+
+
+def closed_release(layout, seed, closed):
+    """Empty, with a key for every third period."""
+    keys = [(end, key((seed, end))) for end in (*range(3, closed, 3), closed)]
+    return Release(layout, lambda number: noisy_nodes(layout, keys, number, list), closed=closed)
+
+
+@pytest.mark.parametrize("delta", [None, 1e-6])
+def test_the_intervals_of_a_growing_release(delta):
+    kept = {"at": Ranges.between([0, 1, 7, 8, 60, 99, 100, 101]), "a": Ranges.between([0, 5, 7, 60, 130])}
+    estimates = [closed_release(growing(delta, 400), seed, 100).route(kept) for seed in range(100)]
+    errors, first = np.array([each.counts(kept, {}) for each in estimates]), estimates[0]
+    cumulants = first.cumulants({name: first.power_sums(name, kept[name]) for name in kept}, {})
+    assert not errors[:, -1].any(), "no row is without a period"
+    assert 0.93 < np.mean(errors[:, :-1] ** 2 / cumulants[0, :-1]) ** 0.5 < 1.07
+    factors = np.random.default_rng(0).normal(size=errors.shape[1:])
+    summed = np.mean((errors * factors).sum(axis=(1, 2)) ** 2)
+    assert 0.8 < (summed / first.weighted_cumulants(kept, factors, {})[0]) ** 0.5 < 1.2
+
+
+@pytest.mark.parametrize("days", [365, 366, 730, 3653, 36_525])
+def test_an_all_time_margin_after_a_year_is_within_nine_times_that_of_a_fixed_release(days):
+    fixed = bound({"epsilon": 1, "delta": 1e-6, "columns": {"a": steps(130), "b": steps(2)}, "together": 1})
+    layout = growing(1e-6, days)
+    grown = closed_release(layout, 0, 365).route([]).cumulants({}, {})[0] * layout.synopses[1].epsilon
+    assert 9 < grown / (Release(fixed).route([]).cumulants({}, {})[0] * fixed.synopses[0].epsilon) <= 81
+
+
+def test_the_trusted_code_gives_no_node_that_reaches_an_open_period():
+    layout = growing(None, 400)
+    tree, nodes = layout.columns["at"].tree, noisy_nodes(layout, [(100, key(0))], 1, list)
+    for node, end in enumerate(tree.spans(np.arange(tree.missing_node + 1))[1]):
+        with pytest.raises(ValueError, match="open") if end > 100 else nullcontext():
+            nodes([np.array([node])])
 
 
 @pytest.mark.parametrize("plan", PLANS)

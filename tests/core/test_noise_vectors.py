@@ -147,6 +147,6 @@ def test_the_joint_answers_of_a_stored_layout(rho, counts, weights):
 def test_stored_records():
     fields = load_layout(JOINT_LAYOUT.replace("RHO", "null")).all_fields()
     assert (
-        hashlib.sha256(b"".join(seal_records(KEY, -1, fields, RECORDS, 300))).hexdigest()[:16]
+        hashlib.sha256(b"".join(seal_records(KEY, -1, fields, RECORDS, 300, 10**6))).hexdigest()[:16]
         == "3b0ef949d0244853"
     )

@@ -102,3 +102,24 @@ def test_a_shard_that_is_down_fails_the_publish_with_nothing_stored(db, clusters
         clusters[2].start()
     assert rows(db.analyst, "TABLE overlook.ledger") == ledger
     assert "partial" not in column(db.analyst, "SELECT release FROM overlook.releases")
+
+
+def test_a_growing_release_asks_each_shard_only_for_the_new_periods(db, clusters):
+    policy = POLICY | {"synopses": [{"columns": ["x"]}], "growth": {"column": "day"}}
+    for table in ("t", "whole"):
+        rows(
+            db.curator,
+            "SELECT overlook.publish(%s, %s::regclass, %s, through => '2013-03-01')",
+            f"{table}_grows",
+            table,
+            policy,
+        )
+        assert value(db.curator, "SELECT overlook.refresh(%s, '2013-06-01')", f"{table}_grows")["closed"] == 3
+    grid = "SELECT * FROM private_heatmap(%s, 'day', 'x')"
+    assert rows(db.analyst, grid, "t_grows") == rows(db.analyst, grid, "whole_grows")
+    assert value(db.analyst, "SELECT count FROM private_count('t_grows')") == value(
+        db.curator, "SELECT count(*) FROM whole WHERE day < '2013-06-01'"
+    )
+    assert re.search(
+        r"Remote SQL: .*day >= '2013-03-01'.*day < '2013-06-01'.*GROUP BY", clusters[0].log.read_text()
+    )

@@ -1,11 +1,13 @@
 """Restarts, standbys and dumps give the same answers."""
 
+import itertools
 import subprocess
 
 import pytest
 
 from overlook_pg.install import create_roles, differences, install
 from tests.operations.releases import POLICY, everything, publish_all
+from tests.server import growing
 from tests.server.helpers import counts, refused, rows, value, wait_until
 from tests.support.clusters import local_cluster
 
@@ -103,3 +105,23 @@ def test_a_hot_standby(new_cluster):
     wait_until(lambda: not rows(standby.analyst, "SELECT FROM overlook.releases WHERE release = 'snapshot'"))
     with refused("OV003"):
         counts(standby.analyst, "snapshot")
+
+
+def test_a_growing_release_on_a_standby_that_is_then_promoted_and_in_a_restored_dump(new_cluster):
+    """Each copy closes the third week for itself. Under the same noise, hardly any count would differ."""
+    primary = new_cluster()
+    db = primary.database().install()
+    growing.publish_visits(db, "2024-01-08", **growing.NOISY["gaussian"])
+    standby = new_cluster(standby_of=primary).database()
+    assert growing.total(standby.analyst) == growing.total(db.analyst)
+    growing.refresh(db.curator, "2024-01-15")
+    wait_until(lambda: len(rows(standby.analyst, "TABLE overlook.closings")) == 2)
+    assert growing.total(standby.analyst) == growing.total(db.analyst)
+    copies = [db, standby, restore((primary, None, None), new_cluster())]
+    standby.admin.execute("SELECT pg_promote()")
+    before, third_weeks = growing.answers(db.analyst, "2024-01-15"), []
+    for copy in copies:
+        growing.refresh(copy.curator, "2024-01-22")
+        assert growing.answers(copy.analyst, "2024-01-15") == before
+        third_weeks.append(growing.third_week(copy.analyst))
+    assert all(growing.differing(*pair) > 15 for pair in itertools.combinations(third_weeks, 2))

@@ -9,11 +9,19 @@ PUBLIC = {
     *("schema overlook", "select installation", "execute _read_as_owner"),
     *(
         f"execute {name}"
-        for name in ["quantize", "badic_decomposition", "laplace_noise", "_load", "_quantize", "_unwrap"]
+        for name in [
+            "quantize",
+            "badic_decomposition",
+            "laplace_noise",
+            "_load",
+            "_unit",
+            "_quantize",
+            "_unwrap",
+        ]
     ),
 }
 ANALYST = PUBLIC | {
-    *("schema overlook_views", "select history"),
+    *("schema overlook_views", "select history", "select closings"),
     *(
         f"select {name}"
         for name in ["releases", "columns", "measures", "synopses", "ledger", "budgets", "t_by_x", "v_by_x"]
@@ -43,7 +51,7 @@ CURATOR = ANALYST | {
     *("schema overlook_quantized", "select t", "select v", "execute set_readers", "execute dependents"),
     *(
         f"execute {name}"
-        for name in ["publish", "set_budget", "retract", "check_policy", "preview", "preview_rows"]
+        for name in ["publish", "refresh", "set_budget", "retract", "check_policy", "preview", "preview_rows"]
     ),
     "execute preview_measure",
     *(f"execute {name}" for name in ["_quantized_rows", "_curate", "_run", "_as_owner", "_refuse_write"]),

@@ -9,14 +9,16 @@ import numpy as np
 
 from overlook_core import limits
 from overlook_core.analysis import filters
-from overlook_core.analysis.arguments import Arguments, confidence_of, within_limit
+from overlook_core.analysis.arguments import Arguments, confidence_of, value_of, within_limit
 from overlook_core.analysis.buckets import choose_buckets
 from overlook_core.analysis.estimates import Estimates, Selection
+from overlook_core.analysis.freshness import stays_closed
 from overlook_core.analysis.intervals import margins
 from overlook_core.analysis.ranges import Ranges
 from overlook_core.analysis.release import Release
 from overlook_core.arrays import Floats, Ints, Numbers, array_text
 from overlook_core.errors import InvalidArgument, NotPublished, shown, suggestion
+from overlook_core.policy.layout import Column
 
 Row = dict[str, Any]
 
@@ -51,7 +53,7 @@ def find_distinct(release: Release, name: str, by: Collection[str]) -> Estimates
     """The distinct count of a column for each cell of just these columns."""
     layout = release.layout
     own = {
-        number: each.columns for number, each in enumerate(layout.synopses) if name and each.distinct == name
+        number: each.grouping for number, each in enumerate(layout.synopses) if name and each.distinct == name
     }
     for number, columns in own.items():
         if set(columns) == set(by):
@@ -90,6 +92,15 @@ def named_axes(arguments: Arguments) -> dict[str, object]:
     return {"x_": arguments["x_column"]} | ({"y_": arguments["y_column"]} if arguments["y_column"] else {})
 
 
+def _ends_in_closed_periods(release: Release, prefix: str, column: Column, arguments: Arguments) -> bool:
+    growth, edges = release.layout.growth, arguments.get(f"{prefix}edges")
+    high = edges[-1] if isinstance(edges, list) and edges else arguments.get("high")
+    if not growth or column.name != growth.column or high is None:
+        return False
+    value_of(high, column, f"the last of {prefix}edges" if edges else "high")
+    return stays_closed(release.layout, {"<": high})
+
+
 class Grid:
     """The buckets of the columns that `prefixes` maps to, under the query's filter."""
 
@@ -106,7 +117,10 @@ class Grid:
             raise InvalidArgument(
                 "x_column and y_column are the same column", "Use private_histogram for one column."
             )
-        self.within = filters.select(release, arguments["filter"])
+        closed_only = any(
+            _ends_in_closed_periods(release, *each, arguments) for each in zip(prefixes, columns, strict=True)
+        )
+        self.within = filters.select(release, arguments["filter"], closed_only)
         self.estimates = release.route([*(column.name for column in columns), *self.within], measure)
         self.axes = [
             choose_buckets(column, self.within.get(column.name), arguments, prefix)

@@ -26,20 +26,30 @@ class Estimates:
     """
 
     def __init__(self, layout: Layout, route: Route, node_counts: Callable[[int], NodeCounts]) -> None:
+        """In `layout`, the periods' column ends with the last closed one."""
         self._layout, self._route, self._node_counts = layout, route, cache(node_counts)
         self._trees = route.trees
         self._summed_sums: dict[tuple[str, bytes], Floats] = {}
 
     def _summed(self, name: str, within: Selection) -> Ranges:
-        return within[name] if name in within else Ranges.of([(0, self._trees[name].cells + 1)])
+        return within[name] if name in within else Ranges.of([(0, self._cells(name) + 1)])
+
+    def _cells(self, name: str) -> int:
+        return (self._trees[name] if name == MEASURE else self._layout.columns[name].tree).cells
+
+    def _counted(self, name: str, ranges: Ranges) -> Ranges:
+        """A row with no period is never counted, so the periods' missing cell is empty for certain."""
+        if not self._layout.growth or name != self._layout.growth.column:
+            return ranges
+        return Ranges(ranges.starts, np.minimum(ranges.ends, self._cells(name)))
 
     def axis(self, name: str, ranges: Ranges) -> Axis:
-        return Axis(self._trees[name], ranges, self._route.rules[name])
+        return Axis(self._trees[name], self._counted(name, ranges), self._route.rules[name])
 
     def counts(self, kept: Selection, within: Selection) -> Ints:
         names = list(self._trees)
         ranges = [kept[name] if name in kept else self._summed(name, within) for name in names]
-        if not all(each.size for each in ranges):
+        if not all(self._counted(name, each).cells for name, each in zip(names, ranges, strict=True)):
             return np.zeros([each.size for each in kept.values()], np.int64)
         axes = [self.axis(name, each) for name, each in zip(names, ranges, strict=True)]
         if (
@@ -119,7 +129,9 @@ class Estimates:
 
     def power_sums(self, name: str, ranges: Ranges) -> Floats:
         """For each range by itself."""
-        return weights.range_power_sums(self._trees[name], ranges, self._route.rules[name])
+        counted = self._counted(name, ranges)
+        sums = weights.range_power_sums(self._trees[name], counted, self._route.rules[name])
+        return sums if counted is ranges else sums * (counted.ends > counted.starts)
 
     def union_power_sums(self, name: str, ranges: Ranges) -> Floats:
         """For the sum of all the ranges."""

@@ -38,7 +38,7 @@ class Rule(NamedTuple):
         return self.missing_share is not None
 
 
-ALONE = Rule()
+ALONE, FORWARD = Rule(), Rule(forward=True)
 
 
 class Paths(NamedTuple):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from overlook_core import limits
 from overlook_core.analysis.arguments import value_of, within_limit
+from overlook_core.analysis.freshness import stays_closed
 from overlook_core.analysis.ranges import Ranges, Span, common, complement, merged
 from overlook_core.analysis.release import Release
 from overlook_core.errors import InvalidArgument, shown, suggestion
@@ -22,9 +23,9 @@ _COMPARISONS: dict[str, Callable[[Value, Value], bool]] = {
 _EXAMPLE = """For example: '{"origin": ["JFK", "LGA"], "dep_delay": {">=": 15, "<": 60}, "dest": null}'."""
 
 
-def select(release: Release, raw: object) -> dict[str, Ranges]:
-    if raw is None:
-        return {}
+def select(release: Release, raw: object, closed_only: bool = False) -> dict[str, Ranges]:
+    """`closed_only` says that the question leaves out a growing release's open periods in some other way."""
+    raw = {} if raw is None else raw
     if not isinstance(raw, dict):
         raise InvalidArgument(f"filter must be a JSON object, not {written(raw)}", _EXAMPLE)
     selection = {}
@@ -36,6 +37,9 @@ def select(release: Release, raw: object) -> dict[str, Ranges]:
                 f"the filter on {shown(name)} matches no cell",
                 "A filter compares the cells' lower bounds. Values outside the cells are counted as missing.",
             )
+    growth = release.layout.growth
+    if growth and not closed_only and not stays_closed(release.layout, raw.get(growth.column)):
+        release.note_open_periods()
     return selection
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from typing import NoReturn
 
 from overlook_core.analysis.estimates import Estimates
+from overlook_core.analysis.freshness import closed_part, open_periods
 from overlook_core.analysis.routing import Router
 from overlook_core.arrays import NodeCounts
 from overlook_core.policy.layout import Layout
@@ -20,7 +21,10 @@ def _no_counts(number: int) -> NoReturn:
 
 
 class Release:
-    """`warn` tells that an answer may not be what was meant, and `note` what it means."""
+    """`warn` tells that an answer may not be what was meant, and `note` what it means.
+
+    Of a growing release, `layout` has only the periods that are `closed`. The others cannot be asked.
+    """
 
     def __init__(
         self,
@@ -29,8 +33,10 @@ class Release:
         warn: Say = _silent,
         note: Say = _silent,
         check_for_cancel: Callable[[], None] = _silent,
+        closed: int = 0,
     ) -> None:
-        self.layout, self.router, self._node_counts = layout, Router(layout), node_counts
+        self.layout = closed_part(layout, closed) if layout.growth else layout
+        self.router, self._node_counts = Router(layout), node_counts
         self.warn, self.note, self.check_for_cancel = warn, note, check_for_cancel
 
     def route(self, columns: Collection[str], measure: str | None = None) -> Estimates:
@@ -39,3 +45,8 @@ class Release:
     def synopsis(self, number: int) -> Estimates:
         """By itself, as a distinct count always is."""
         return Estimates(self.layout, self.router.alone(number), self._node_counts)
+
+    def note_open_periods(self) -> None:
+        """For a question that reaches past the last closed period."""
+        if self.layout.growth:
+            self.note(*open_periods(self.layout))

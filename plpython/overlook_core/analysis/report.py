@@ -11,6 +11,7 @@ from overlook_core import limits
 from overlook_core.analysis.estimates import Estimates
 from overlook_core.analysis.intervals import margins
 from overlook_core.analysis.measures import box_half_widths
+from overlook_core.analysis.padding import row_count_slack
 from overlook_core.analysis.ranges import Ranges
 from overlook_core.analysis.release import Release
 from overlook_core.arrays import Floats
@@ -19,6 +20,7 @@ from overlook_core.policy import types
 from overlook_core.policy.bind import build_layout
 from overlook_core.policy.layout import Column, Layout, Measure, Synopsis
 from overlook_core.policy.parse import parse_policy
+from overlook_core.policy.periods import period_column
 from overlook_core.policy.quantizers import Categories
 from overlook_core.policy.round_edges import default_edges
 from overlook_core.policy.specs import guess_type
@@ -37,13 +39,17 @@ def check_offline(policy_text: str) -> dict[str, Any]:
 
 def report(layout: Layout) -> dict[str, Any]:
     _check_padding(layout)
-    typical = _Typical(Release(layout))
+    periods = period_column(layout).tree.cells if layout.growth else 0
+    typical = _Typical(
+        Release(layout, closed=max(periods - 1, 1))
+    )  # near the end, where the noise is greatest
     return {
         "epsilon": float(layout.epsilon),
         "delta": layout.delta and float(layout.delta),
         "noise": "laplace" if layout.rho is None else "gaussian",
         "storage": layout.storage,
         "privacy_unit": layout.privacy_unit._asdict() if layout.privacy_unit else None,
+        "growth": layout.growth and {"column": layout.growth.column, "periods": periods},
         "warnings": _warnings(layout),
         "columns": [
             _column(column, position) for position, column in enumerate(layout.columns.values(), start=1)
@@ -57,16 +63,11 @@ def report(layout: Layout) -> dict[str, Any]:
     }
 
 
-def row_count_slack(layout: Layout) -> int:
-    """The noisy row count is short by more than this for under one key in 10^12."""
-    return 3 * (int(margins(Release(layout).route([]).cumulants({}, {}), 0.9999)) + 8)
-
-
 def _check_padding(layout: Layout) -> None:
     large = [each for each in layout.synopses if layout.cells_with_missing(each) > limits.PADDING_CELLS]
     if layout.records and math.prod(field.size for field in layout.all_fields()) > limits.PADDING_CELLS:
         large.append(Synopsis(tuple(layout.columns), None, Fraction(0)))
-    if large and layout.storage == "snapshot" and row_count_slack(layout) > limits.PADDING_CELLS:
+    if large and layout.storage == "snapshot" and row_count_slack(layout, range(1)) > limits.PADDING_CELLS:
         raise LimitExceeded(
             f"invalid policy: with this much noise, the synopsis of ({', '.join(large[0].columns)}) "
             f"needs more than the limit of {limits.PADDING_CELLS:,} cells of padding",
@@ -129,7 +130,7 @@ class _Typical:
         release, synopsis = self._release, self._release.layout.synopses[number]
         if synopsis.distinct:
             estimates = release.synopsis(number)
-            one_cell = {name: Ranges.of([(0, 1)]) for name in synopsis.columns}
+            one_cell = {name: Ranges.of([(0, 1)]) for name in synopsis.grouping}
             return [int(margins(estimates.cumulants({}, one_cell), _CONFIDENCE))] * 3
         estimates = release.route(synopsis.columns, synopsis.measure)
         kept = {name: self._power_sums(estimates, name) for name in synopsis.columns}
@@ -170,7 +171,7 @@ def _synopsis(layout: Layout, number: int, typical: list[float]) -> dict[str, An
         "synopsis": number + 1,
         "kind": "distinct" if synopsis.distinct else "measure" if synopsis.measure else "counts",
         "columns": [synopsis.distinct] if synopsis.distinct else list(synopsis.columns),
-        "by": list(synopsis.columns) if synopsis.distinct else None,
+        "by": list(synopsis.grouping) if synopsis.distinct else None,
         "measure": synopsis.measure,
         "epsilon": float(epsilon),
         "cells": layout.cells(synopsis),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from overlook_core.analysis.estimator import ALONE, Rule
+from overlook_core.analysis.estimator import ALONE, FORWARD, Rule
 from overlook_core.analysis.intervals import node_cumulants
 from overlook_core.analysis.weights import level_count
 from overlook_core.arrays import Floats
@@ -46,13 +46,14 @@ class Router:
         self._joint = layout.mechanism > 1 and layout.storage == "snapshot"
         self._power = 2 if layout.rho is None else 1  # a variance goes as 1 / share^power
         self._axes = {number: frozenset(each.axes) for number, each in enumerate(layout.synopses)}
+        self._period = frozenset([layout.growth.column] if layout.growth else [])
         self._routes: dict[tuple[Names, str | None], Route] = {}
 
     def route(self, columns: Collection[str], measure: str | None = None) -> Route:
         key = frozenset(columns), measure
         if key not in self._routes:
-            wanted = frozenset(
-                [*(self.layout.column(name).name for name in columns), *[MEASURE] * bool(measure)]
+            wanted = self._period.union(
+                (self.layout.column(name).name for name in columns), [MEASURE] * bool(measure)
             )
             if (number := self._source(wanted, measure)) is None:
                 raise self._not_published(key[0], measure)
@@ -61,8 +62,8 @@ class Router:
             self._routes[key] = self._together(wanted, measure) if self._joint else self.alone(number)
         return self._routes[key]
 
-    def has(self, columns: Collection[str], measure: str) -> bool:
-        return self._source(frozenset([*columns, MEASURE]), measure) is not None
+    def has(self, columns: Collection[str], measure: str | None = None) -> bool:
+        return self._source(frozenset([*columns, *[MEASURE] * bool(measure)]), measure) is not None
 
     def _source(self, wanted: Names, measure: str | None) -> int | None:
         """The least noisy synopsis that has all the axes; of equals, the first."""
@@ -77,7 +78,7 @@ class Router:
             # Only +, * and /, which round alike on every machine: a replica must choose the same synopsis.
             synopsis = synopses[number]
             total = 1 / self._raised(float(synopsis.epsilon))
-            for name in synopsis.columns:
+            for name in synopsis.grouping:
                 total *= self._axis_variance(self.layout.columns[name].tree, summed_out=name not in wanted)
             return total
 
@@ -99,7 +100,9 @@ class Router:
 
     def _not_published(self, wanted: Names, measure: str | None) -> NotPublished:
         counted = [
-            each.columns for each in self.layout.synopses if not each.distinct and each.measure == measure
+            [name for name in each.columns if name != each.period]
+            for each in self.layout.synopses
+            if not each.distinct and each.measure == measure
         ]
         sets = sorted(counted, key=lambda names: -len(wanted.intersection(names)))
         named = [*map(shown, sorted(wanted)), *([f"the measure {shown(measure)}"] if measure else [])]
@@ -115,6 +118,8 @@ class Router:
             hint += ", or those within one of: " if sets else "."
         else:
             hint = "The columns that a query names, filter included, must lie within one of: "
+        if self._period:
+            hint = f"The period, {shown(min(self._period))}, can always be named as well. {hint}"
         listed = ", ".join(f"({', '.join(names)})" for names in sets[:_LISTED_SETS])
         return NotPublished(
             message, hint + (listed + (", ..." if len(sets) > _LISTED_SETS else "") + "." if sets else "")
@@ -122,7 +127,7 @@ class Router:
 
     def _any_up_to(self, sets: Sequence[Sequence[str]]) -> int:
         """The largest size of which every set of columns is there."""
-        sizes, columns = [len(names) for names in sets], len(self.layout.columns)
+        sizes, columns = [len(names) for names in sets], len(self.layout.columns) - len(self._period)
         return max((size for size in set(sizes) if sizes.count(size) == math.comb(columns, size)), default=0)
 
     def alone(self, number: int) -> Route:
@@ -138,11 +143,17 @@ class Router:
             MEASURE: MEASURE_TREE
         }
         # One order for every question, or their roundings would differ. Flat axes shrink the work the most.
-        names = sorted(filter(wanted.__contains__, everything), key=lambda name: everything[name].height > 1)
+        rooted = sorted(
+            filter((wanted - self._period).__contains__, everything),
+            key=lambda name: everything[name].height > 1,
+        )
+        names = [*self._period, *rooted]
         trees = {name: everything[name] for name in names}
         # Each node takes of the root's correction in proportion to its variance.
         rules = {name: Rule(self._raised(float(tree.portions[-2]))) for name, tree in trees.items()}
-        sources = {part: self._source(part, measure) or 0 for part in _subsets(names)}
+        rules |= dict.fromkeys(self._period, FORWARD)
+        parts = (part | self._period for part in _subsets(rooted))
+        sources = {part: self._source(part, measure) or 0 for part in parts}
         cumulants = np.zeros((2, *(level_count(trees[name], rules[name]) for name in names)))
         route = Route(trees, rules, sources, cumulants, measure, joint=True)
         self._fill(route, frozenset(), [])
@@ -158,7 +169,9 @@ class Router:
             return
         name, later = names[len(levels)], names[len(levels) + 1 :]
         height, sources = route.trees[name].height, route.sources
-        if all(sources[present | part | {name}] == sources[present | part] for part in _subsets(later)):
+        if not route.rules[name].rooted or all(
+            sources[present | part | {name}] == sources[present | part] for part in _subsets(later)
+        ):
             # The root is just the sum of the top nodes, and changes nothing.
             self._fill(route, present | {name}, [*levels, list(range(height + 1))])
         else:
@@ -203,12 +216,16 @@ def _with_rounding(trees: Sequence[Tree], cumulants: Floats) -> Floats:
 def _add_joint_rounding(route: Route) -> None:
     """An axis rounds once for each of its edges and those of the earlier axes, and each node of the later."""
     noise, at, siblings = route.cumulants[0].copy(), [], 1
-    for place, tree in enumerate(route.trees.values()):
-        corrected = route.rules[list(route.trees)[place]].rooted and route.cumulants[0].take(-1, place).any()
+    for place, (name, tree) in enumerate(route.trees.items()):
+        corrected = route.rules[name].rooted and route.cumulants[0].take(-1, place).any()
         at.append(tree.height + 1)
         group = max([*tree.fan_outs, (tree.sizes[-1] + 1) * bool(corrected)])
         siblings *= max(group, 1)
         noise = noise.max(axis=0)
-        most = max(_MOST_ROUNDING, (tree.height - 1 + corrected) / 16) if group else 0
+        most = (
+            max(_MOST_ROUNDING, (tree.height - 1 + corrected) / 16)
+            if group and route.rules[name].rooted
+            else 0
+        )
         variance = np.minimum(_ROUNDING_PER_VARIANCE * siblings * noise, most)
         route.cumulants[0][tuple(at)], route.cumulants[1][tuple(at)] = variance, _ROUNDING_TAILS * variance

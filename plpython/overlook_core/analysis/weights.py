@@ -106,8 +106,14 @@ def _weights_by_level(axis: Axis, weights: Floats) -> list[Floats]:
     tree, nodes = axis.tree, axis.nodes()
     # Where one range ends and the next begins, whatever belongs to their edge cancels.
     jumps = np.zeros((len(axis.edges), weights.shape[1]))
-    jumps[axis.edges.searchsorted(axis.ranges.ends)] += weights
     jumps[axis.edges.searchsorted(axis.ranges.starts)] -= weights
+    ends, empty = (
+        axis.edges.searchsorted(axis.ranges.ends),
+        int(axis.ranges.starts[-1] == axis.ranges.ends[-1]),
+    )
+    jumps[ends[: len(ends) - empty]] += weights[: len(ends) - empty]
+    if empty:  # the periods' missing cell
+        jumps[-1] += weights[-1]
     found = _forward_weights(axis, nodes, jumps) if axis.rule.forward else _node_weights(axis, nodes, weights)
     rows = np.split(found, nodes.searchsorted(tree.offsets[1:]))
     rows.append(jumps[_rounded(axis.paths, axis.edges, axis.rule) & jumps.any(axis=1)])

@@ -10,10 +10,10 @@ from overlook_core.policy.accounting import rho_for
 from overlook_core.policy.fields import invalid, too_many, written
 from overlook_core.policy.layout import Column, Layout, Measure, Synopsis
 from overlook_core.policy.parse import Policy
-from overlook_core.policy.planning import list_synopses, share_out
-from overlook_core.policy.quantizers import Categories, Steps
+from overlook_core.policy.planning import list_synopses, share_out, with_periods
+from overlook_core.policy.quantizers import Categories, Quantizer, Steps
 from overlook_core.policy.round_edges import default_edges
-from overlook_core.policy.shape import choose_tree, even_tree
+from overlook_core.policy.shape import choose_tree, even_tree, period_tree
 from overlook_core.policy.specs import Spec, build_quantizer, value_of
 from overlook_core.policy.tree import flat_tree
 
@@ -42,8 +42,12 @@ def build_layout(
             name: _measure(name, policy.measures[name], type_names[name], scales.get(name))
             for name in filter(policy.measures.__contains__, type_names)
         },
-        records=(policy.together or 0) > 1 and len(synopses) > _SYNOPSES_STORED_APART,
+        records=bool(policy.growth)
+        or ((policy.together or 0) > 1 and len(synopses) > _SYNOPSES_STORED_APART),
+        growth=policy.growth,
     )
+    if policy.growth:
+        layout = layout._replace(synopses=with_periods(policy, layout.synopses, policy.growth.column))
     layout = layout._replace(measures={name: _coarsened(layout, name) for name in layout.measures})
     for synopsis in layout.synopses:
         _check_size(layout, synopsis)
@@ -63,15 +67,34 @@ def _columns(
                 "columns", "listed and calendar cells", limits.POLICY_LISTED_CELLS, "Use fewer cells."
             )
         step = str(spec["step"]) if "step" in spec else None
+        if is_period := policy.growth and name == policy.growth.column:
+            _check_periods(quantizer, step, f"columns.{name}")
         if isinstance(quantizer, Categories):
             tree = flat_tree(quantizer.cells)
         elif "branching" in spec:
             tree = even_tree(quantizer.cells, int(spec["branching"]))
+        elif is_period:
+            tree = period_tree(quantizer.cells, gaussian)
         else:
             tree = choose_tree(default_edges(quantizer, step), gaussian, combined=(policy.together or 0) > 1)
         timezone = spec.get("timezone", "UTC") if type_names[name] == "timestamptz" else None
         columns[name] = Column(name, quantizer, tree, step, timezone)
     return columns
+
+
+def _check_periods(quantizer: Quantizer, step: str | None, field: str) -> None:
+    if not isinstance(quantizer.type, types.Timestamp):
+        problem = f"has the type {quantizer.type.name}, so its cells cannot be the periods of growth"
+        raise invalid(field, problem, "Grow by a date, timestamp or timestamptz column.")
+    if step is None:
+        hint = 'Give "min", a "max" well in the future, and a "step" such as "1 day".'
+        raise invalid(field, "needs steps to be the periods of growth", hint)
+    if quantizer.clamp:
+        raise invalid(
+            f"{field}.clamp", "cannot be used for growth", "Remove it: the last period would never end."
+        )
+    if quantizer.cells > limits.PERIODS:
+        raise too_many(field, "periods", limits.PERIODS, 'Use a larger step, or an earlier "max".')
 
 
 def _measure(name: str, spec: Spec, type_name: str, scale: int | None) -> Measure:
@@ -114,7 +137,8 @@ def _largest_scale(layout: Layout, synopsis: Synopsis) -> float:
 def _check_size(layout: Layout, synopsis: Synopsis) -> None:
     field = f"the synopsis of ({', '.join(synopsis.columns) or synopsis.distinct or synopsis.measure or ''})"
     most_cells = limits.DISTINCT_CELLS if synopsis.distinct else limits.SYNOPSIS_CELLS
-    if layout.cells(synopsis) * (3 if synopsis.measure else 1) > most_cells:
+    cells = layout.cells(synopsis if synopsis.distinct else synopsis._replace(columns=synopsis.grouping))
+    if cells * (3 if synopsis.measure else 1) > most_cells:
         raise too_many(field, "cells", most_cells, "Use larger steps, or fewer columns together.")
     if math.prod(tree.sizes[-1] + 1 for tree in layout.trees(synopsis)) > limits.TOP_NODES:
         raise too_many(

@@ -41,9 +41,9 @@ class Step(NamedTuple):
         return self.months * _CYCLE_DAYS * DAY // 4800 + self.days * DAY + self.micros
 
 
-def parse_step(text: object) -> Step:
+def parse_step(text: object, may_be_zero: bool = False) -> Step:
     match = re.fullmatch(r"(\d{1,12})? *([a-z]+?)s?", text.strip().lower()) if isinstance(text, str) else None
-    if not match or match[2] not in _UNITS or not (count := int(match[1] or 1)):
+    if not match or match[2] not in _UNITS or not ((count := int(match[1] or 1)) or may_be_zero):
         raise ValueError
     return Step(*(count * part for part in _UNITS[match[2]]))
 

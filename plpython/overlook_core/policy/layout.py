@@ -23,22 +23,33 @@ MEASURE_TREE = flat_tree(2)
 class Synopsis(NamedTuple):
     """For each cell of `columns`: its rows, the weights of a `measure`, or its `distinct` values of a column.
 
-    Under Gaussian noise, `epsilon` over the release's is the synopsis's share of rho.
+    Under Gaussian noise, `epsilon` over the release's is the synopsis's share of rho. In a growing release,
+    the `period` column is the first axis of every synopsis, whether or not `columns` has it.
     """
 
     columns: tuple[str, ...]
     distinct: str | None
     epsilon: Fraction
     measure: str | None = None
+    period: str | None = None
+
+    @property
+    def grouping(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((self.period, *self.columns))) if self.period else self.columns
 
     @property
     def axes(self) -> tuple[str, ...]:
-        return (*self.columns, MEASURE) if self.measure else self.columns
+        return (*self.grouping, MEASURE) if self.measure else self.grouping
 
 
 class PrivacyUnit(NamedTuple):
     column: str
     max_rows: int
+
+
+class Growth(NamedTuple):
+    column: str  # its cells are the periods
+    wait: int  # microseconds from a period's end until it is due
 
 
 class Column(NamedTuple):
@@ -95,6 +106,7 @@ class Layout(NamedTuple):
     rho: Fraction | None = None  # what epsilon and delta come to, where the noise is Gaussian
     measures: Mapping[str, Measure] = {}
     records: bool = False  # whether one table of records stands for most synopses' counts
+    growth: Growth | None = None
 
     @property
     def max_rows(self) -> int:
@@ -111,7 +123,7 @@ class Layout(NamedTuple):
         return self.columns[name]
 
     def fields(self, synopsis: Synopsis) -> list[Field]:
-        columns = [self.columns[name] for name in synopsis.columns]
+        columns = [self.columns[name] for name in synopsis.grouping]
         return [*columns, self.measures[synopsis.measure]] if synopsis.measure else [*columns]
 
     def all_fields(self) -> list[Field]:
@@ -119,7 +131,7 @@ class Layout(NamedTuple):
 
     def trees(self, synopsis: Synopsis) -> list[Tree]:
         if synopsis.distinct:  # its cells do not add up, so no node spans several
-            return [flat_tree(self.columns[name].quantizer.cells) for name in synopsis.columns]
+            return [flat_tree(self.columns[name].quantizer.cells) for name in synopsis.grouping]
         return [MEASURE_TREE if name == MEASURE else self.columns[name].tree for name in synopsis.axes]
 
     def weight(self, synopsis: Synopsis) -> int:
@@ -145,6 +157,6 @@ class Layout(NamedTuple):
         return math.prod(self.columns[name].quantizer.cells for name in synopsis.columns)
 
     def cells_with_missing(self, synopsis: Synopsis) -> int:
-        return math.prod(self.columns[name].size for name in synopsis.columns) * (
-            3 if synopsis.measure else 1
-        )
+        """Within one period, if there are any."""
+        sizes = (self.columns[name].size for name in synopsis.columns if name != synopsis.period)
+        return math.prod(sizes) * (3 if synopsis.measure else 1)

@@ -7,7 +7,7 @@ from typing import Any
 
 from overlook_core.errors import BrokenInstallation, shown
 from overlook_core.policy import types
-from overlook_core.policy.layout import Column, Layout, Measure, PrivacyUnit, Synopsis
+from overlook_core.policy.layout import Column, Growth, Layout, Measure, PrivacyUnit, Synopsis
 from overlook_core.policy.quantizers import Boundaries, Categories, Quantizer, Steps
 from overlook_core.policy.tree import Tree
 
@@ -30,6 +30,7 @@ def dump_layout(layout: Layout) -> str:
             "rho": layout.rho and str(layout.rho),
             "measures": [_dump_measure(measure) for measure in layout.measures.values()],
             "records": layout.records,
+            "growth": layout.growth._asdict() if layout.growth else None,
         }
     )
 
@@ -68,7 +69,13 @@ def load_layout(text: str) -> Layout:
         type_names,
         {each["name"]: _load_column(each, type_names[each["name"]]) for each in stored["columns"]},
         tuple(
-            Synopsis(tuple(each["columns"]), each["distinct"], Fraction(each["epsilon"]), each.get("measure"))
+            Synopsis(
+                tuple(each["columns"]),
+                each["distinct"],
+                Fraction(each["epsilon"]),
+                each.get("measure"),
+                each.get("period"),
+            )
             for each in stored["synopses"]
         ),
         PrivacyUnit(**stored["privacy_unit"]) if stored["privacy_unit"] else None,
@@ -78,6 +85,7 @@ def load_layout(text: str) -> Layout:
         Fraction(stored["rho"]) if stored.get("rho") else None,
         {each["name"]: _load_measure(each, type_names[each["name"]]) for each in stored.get("measures", [])},
         stored.get("records", False),
+        growth=Growth(**stored["growth"]) if stored.get("growth") else None,
     )
 
 

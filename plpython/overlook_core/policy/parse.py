@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from overlook_core import limits
 from overlook_core.errors import InvalidPolicy, LimitExceeded, shown, suggestion
-from overlook_core.policy import fields
+from overlook_core.policy import clock, fields
 from overlook_core.policy.fields import as_epsilon, as_list, as_name, as_object, invalid, too_many, written
-from overlook_core.policy.layout import PrivacyUnit, Synopsis
+from overlook_core.policy.layout import Growth, PrivacyUnit, Synopsis
 from overlook_core.policy.specs import Spec, check_spec
 
 _KEYS = (
@@ -22,6 +22,7 @@ _KEYS = (
     "distinct",
     "privacy_unit",
     "storage",
+    "growth",
 )
 
 
@@ -35,6 +36,7 @@ class Policy(NamedTuple):
     distinct: tuple[Synopsis, ...]
     privacy_unit: PrivacyUnit | None
     storage: str
+    growth: Growth | None = None
 
     def column_names(self) -> list[str]:
         """Every column of the source that the policy reads."""
@@ -62,9 +64,11 @@ def parse_policy(text: str) -> Policy:
     together = None
     if policy.get("together") is not None:
         together = fields.as_whole(policy["together"], "together", 1, limits.SYNOPSIS_COLUMNS)
-    listed = _synopses(policy["synopses"], list(columns), list(measures)) if "synopses" in policy else None
-    distinct = _distinct(policy.get("distinct", []), list(columns))
-    unit = _privacy_unit(policy["privacy_unit"]) if policy.get("privacy_unit") is not None else None
+    growth = _growth(policy["growth"], list(columns)) if policy.get("growth") is not None else None
+    known = _Known(list(columns), list(measures), growth.column if growth else None)
+    listed = _synopses(policy["synopses"], known) if "synopses" in policy else None
+    distinct = _distinct(policy.get("distinct", []), known)
+    unit = _privacy_unit(policy["privacy_unit"], growth) if policy.get("privacy_unit") is not None else None
     storage = policy.get("storage", "snapshot")
     if storage not in ("snapshot", "virtual"):
         raise invalid("storage", f"cannot be {written(storage)}", 'Give "snapshot" or "virtual".')
@@ -75,7 +79,21 @@ def parse_policy(text: str) -> Policy:
     if together and storage == "virtual":
         hint = 'An answer combines up to eight synopses, and each would be a scan. Remove "storage".'
         raise invalid("together", "needs snapshot storage", hint)
-    return Policy(epsilon, delta, columns, measures, together, listed, distinct, unit, storage)
+    if growth and storage == "virtual":
+        hint = 'A closed period must keep its counts, whatever becomes of its rows. Remove "storage".'
+        raise invalid("growth", "needs snapshot storage", hint)
+    return Policy(epsilon, delta, columns, measures, together, listed, distinct, unit, storage, growth)
+
+
+def _growth(raw: object, columns: list[str]) -> Growth:
+    growth = as_object(raw, "growth", ("column", "wait"), required=("column",))
+    (column,) = _names([growth["column"]], "growth.column", 1, columns, "columns")
+    try:
+        wait = clock.parse_step(growth.get("wait", "0 days"), may_be_zero=True).usual_length
+    except ValueError:
+        hint = 'Give a whole number of seconds, minutes, hours, days, weeks or months: "2 days".'
+        raise invalid("growth.wait", f"cannot be {written(growth['wait'])}", hint) from None
+    return Growth(column, wait)
 
 
 def _delta(raw: object) -> Decimal:
@@ -115,40 +133,62 @@ def _names(raw: object, field: str, most: int, known: list[str], key: str) -> tu
     return names
 
 
-def _synopses(raw: object, columns: list[str], measures: list[str]) -> tuple[Synopsis, ...]:
+class _Known(NamedTuple):
+    columns: list[str]
+    measures: list[str]
+    period: str | None
+
+    def grouping(self, raw: object, field: str) -> tuple[tuple[str, ...], frozenset[str]]:
+        """The columns as listed, and those that set them apart from another list: any has the period."""
+        has_period = bool(self.period) and isinstance(raw, list) and self.period in raw
+        names = _names(raw, field, limits.SYNOPSIS_COLUMNS + has_period, self.columns, "columns")
+        return names, frozenset(names) - {self.period}
+
+
+def _synopses(raw: object, known: _Known) -> tuple[Synopsis, ...]:
     """An entry stands for its counts and one more synopsis for each measure, which share its epsilon."""
     found: dict[frozenset[str], list[Synopsis]] = {}
     entries = as_list(raw, "synopses", limits.LISTED_SYNOPSES, '[{"columns": ["age"]}]', may_be_empty=True)
     for place, each in enumerate(entries):
         field = f"synopses[{place}]"
         entry = as_object(each, field, ("columns", "measures", "epsilon"), required=("columns",))
-        names = _names(entry["columns"], f"{field}.columns", limits.SYNOPSIS_COLUMNS, columns, "columns")
-        summed = _names(entry.get("measures", []), f"{field}.measures", limits.COLUMNS, measures, "measures")
-        if frozenset(names) in found:
-            raise invalid(
-                field, "repeats the columns of an earlier synopsis", "Keep one, with the epsilon of both."
-            )
+        names, key = known.grouping(entry["columns"], f"{field}.columns")
+        summed = _names(
+            entry.get("measures", []), f"{field}.measures", limits.COLUMNS, known.measures, "measures"
+        )
+        if key in found:
+            hint = "Keep one, with the epsilon of both."
+            hint += f" Every synopsis has {shown(known.period)}, listed or not." if known.period else ""
+            raise invalid(field, "repeats the columns of an earlier synopsis", hint)
         epsilon = _own_epsilon(entry, field) / (len(summed) + 1)
-        found[frozenset(names)] = [Synopsis(names, None, epsilon, measure) for measure in (None, *summed)]
+        found[key] = [Synopsis(names, None, epsilon, measure) for measure in (None, *summed)]
     return tuple(synopsis for each in found.values() for synopsis in each)
 
 
-def _distinct(raw: object, columns: list[str]) -> tuple[Synopsis, ...]:
+def _distinct(raw: object, known: _Known) -> tuple[Synopsis, ...]:
     found: dict[tuple[str, frozenset[str]], Synopsis] = {}
     entries = as_list(raw, "distinct", limits.COLUMNS, '[{"column": "city"}]', may_be_empty=True)
     for place, each in enumerate(entries):
         field = f"distinct[{place}]"
         entry = as_object(each, field, ("column", "by", "epsilon"), required=("column",))
         name = as_name(entry["column"], f"{field}.column")
-        by = _names(entry.get("by", []), f"{field}.by", limits.SYNOPSIS_COLUMNS, columns, "columns")
-        if (name, frozenset(by)) in found:
+        by, key = known.grouping(entry.get("by", []), f"{field}.by")
+        if (name, key) in found:
             raise invalid(field, f"repeats the column {shown(name)}", 'List each column once for each "by".')
-        found[name, frozenset(by)] = Synopsis(by, name, _own_epsilon(entry, field))
+        found[name, key] = Synopsis(by, name, _own_epsilon(entry, field))
     return tuple(found.values())
 
 
-def _privacy_unit(raw: object) -> PrivacyUnit:
-    unit = as_object(raw, "privacy_unit", ("column", "max_rows"), required=("column", "max_rows"))
+def _privacy_unit(raw: object, growth: Growth | None) -> PrivacyUnit:
+    unit = as_object(raw, "privacy_unit", ("column", "max_rows", "per"), required=("column", "max_rows"))
+    if growth and unit.get("per") != "period":
+        hint = (
+            "A growing release protects one person in one period, and caps their rows in each. "
+            "A person who is in k periods has the protection of k times epsilon."
+        )
+        raise invalid("privacy_unit", 'must say "per": "period" in a growing release', hint)
+    if not growth and "per" in unit:
+        raise invalid("privacy_unit.per", 'needs "growth"', "Remove it: a fixed release has no periods.")
     return PrivacyUnit(
         as_name(unit["column"], "privacy_unit.column"),
         fields.as_whole(unit["max_rows"], "privacy_unit.max_rows", 1, limits.MAX_ROWS),

@@ -35,17 +35,19 @@ def _within(synopsis: Synopsis) -> Iterator[Synopsis]:
 
 def list_synopses(policy: Policy, names: Sequence[str]) -> list[Synopsis]:
     """`names` are the columns in the source's order. Those without an epsilon of their own have 0."""
-    found = {_key(each): each for each in policy.listed or ()}
+    period = policy.growth.column if policy.growth else None
+    listed = [_without(each, period) for each in policy.listed or ()]
+    found, names = {_key(each): each for each in listed}, [name for name in names if name != period]
     wanted = [Synopsis((), None, Fraction(0), measure) for measure in policy.measures]
     if policy.together:
-        _check_number(policy, policy.together)
+        _check_number(len(names), len(policy.measures), policy.together)
         wanted = [
             Synopsis(columns, None, Fraction(0), measure)
             for size in range(policy.together + 1)
             for measure in (None, *policy.measures)[: None if size else 1]
             for columns in combinations(names, size - bool(measure))
         ]
-        wanted += [part for each in policy.listed or () for part in _within(each)]
+        wanted += [part for each in listed for part in _within(each)]
         if len(wanted) == 2:  # a lone column's own total agrees with every chart already
             del wanted[0]
     else:
@@ -54,9 +56,9 @@ def list_synopses(policy: Policy, names: Sequence[str]) -> list[Synopsis]:
             wanted[:0] = [Synopsis((name,), None, Fraction(0)) for name in names]
         if wanted and not found and all(each.measure for each in wanted):
             wanted.insert(0, Synopsis((), None, Fraction(0)))
-    for each in wanted:
+    for each in [*wanted, *[Synopsis((), None, Fraction(0))] * bool(period)]:
         found.setdefault(_key(each), each)
-    synopses = [*found.values(), *policy.distinct]
+    synopses = [*found.values(), *(_without(each, period) for each in policy.distinct)]
     if len(synopses) > limits.SYNOPSES:
         raise _too_many(len(synopses), 'Drop entries of "synopses", or some of their measures.')
     if not synopses:
@@ -65,12 +67,27 @@ def list_synopses(policy: Policy, names: Sequence[str]) -> list[Synopsis]:
     return synopses
 
 
+def _without(synopsis: Synopsis, period: str | None) -> Synopsis:
+    return synopsis._replace(columns=tuple(name for name in synopsis.columns if name != period))
+
+
+def with_periods(policy: Policy, synopses: Sequence[Synopsis], period: str) -> tuple[Synopsis, ...]:
+    """The plan leaves the period out. Where a synopsis is shown with it is as listed, and for the total."""
+    shown = {_key(_without(each, period)): each.columns for each in policy.listed or ()}
+    shown[frozenset(), None] = (period,)
+    return tuple(
+        each._replace(
+            period=period, columns=each.columns if each.distinct else shown.get(_key(each), each.columns)
+        )
+        for each in synopses
+    )
+
+
 def count_synopses(columns: int, measures: int, together: int) -> int:
     return sum(math.comb(columns, size) * (1 + measures * (size < together)) for size in range(together + 1))
 
 
-def _check_number(policy: Policy, together: int) -> None:
-    columns, measures = len(policy.columns), len(policy.measures)
+def _check_number(columns: int, measures: int, together: int) -> None:
     if (number := count_synopses(columns, measures, together)) > limits.SYNOPSES:
         most = max(n for n in range(columns) if count_synopses(n, measures, together) <= limits.SYNOPSES)
         lower = count_synopses(columns, measures, together - 1)

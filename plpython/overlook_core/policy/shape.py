@@ -11,6 +11,7 @@ from overlook_core.policy.tree import Tree, flat_tree
 
 FLAT_CELLS = 64
 _SHARE_RESOLUTION = 32
+_ONE_PERIOD_WEIGHT = 2  # of its variance, where that of an all-time count is 1
 _BUCKET_WEIGHTS = {False: 2, True: 30}  # of a default bucket's variance, where a random range's is 1
 
 
@@ -35,6 +36,16 @@ def even_tree(cells: int, branching: int) -> Tree:
     while branching ** (len(fan_outs) + 1) < cells:
         fan_outs += (branching,)
     return Tree(cells, fan_outs, [1] * (len(fan_outs) + 1))
+
+
+def period_tree(periods: int, gaussian: bool) -> Tree:
+    """An all-time count adds up half a sibling group of each level, on average. One period takes two."""
+
+    def error(tree: Tree) -> float:
+        nodes = sum(size - 1 for size in (*tree.fan_outs, tree.sizes[-1])) / 2
+        return (nodes + _ONE_PERIOD_WEIGHT * min(tree.height, 2)) * tree.height ** (1 if gaussian else 2)
+
+    return min((even_tree(periods, branching) for branching in range(5, FLAT_CELLS + 1)), key=error)
 
 
 def choose_tree(edges: Sequence[int], gaussian: bool = False, combined: bool = False) -> Tree:

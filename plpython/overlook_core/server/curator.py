@@ -6,13 +6,13 @@ from decimal import Decimal
 from overlook_core import limits
 from overlook_core.analysis.arguments import Arguments
 from overlook_core.analysis.report import report
-from overlook_core.errors import InvalidArgument, NotAllowed, SourceChanged, shown
+from overlook_core.errors import InvalidArgument, NotAllowed
 from overlook_core.policy.fields import written
 from overlook_core.policy.layout import Layout
 from overlook_core.policy.parse import parse_policy
 from overlook_core.postgres import spi
 from overlook_core.postgres.source import Source, inspect
-from overlook_core.server import ledger, managing, preview, publish, releases, repair
+from overlook_core.server import ledger, managing, preview, publish, refresh, releases, repair
 from overlook_core.server.replies import reply
 from overlook_core.trusted.preview import preview_rows, quantized_query
 
@@ -41,29 +41,26 @@ def _set_budget(arguments: Arguments) -> str:
         raise InvalidArgument(
             f"epsilon cannot be {written(budget)}", f"Give a number from 0 to {limits.MAX_BUDGET:,}."
         )
-    spi.as_role(spi.OWNER, lambda: ledger.set_budget(source.root, curator, budget))
+    pool = (
+        None
+        if arguments.get("pool") is None
+        else publish.checked_name(arguments["pool"], "pool", "customers")
+    )
+    spi.as_role(spi.OWNER, lambda: ledger.set_budget(source.root, curator, budget, pool))
     return f"{budget:f}"
 
 
 def _quantized_query(arguments: Arguments) -> str:
     release = managing.find(arguments["release"])
-    layout = spi.as_role(spi.OWNER, lambda: releases.load(release.id, release.name).layout)
+    layout = spi.as_role(spi.OWNER, lambda: releases.layout_of(release.id, release.name))
     hint = "The release still answers, but its quantized view reads the source as it is now."
-    if not release.relation:
-        raise SourceChanged(f"the source {release.source} has been dropped", hint)
-    source = inspect(release.relation)
-    for name in layout.columns:
-        if name not in source.columns or source.columns[name].type != layout.types[name]:
-            raise SourceChanged(
-                f"column {shown(name)} of {release.source} has been renamed, dropped or retyped", hint
-            )
-    source.column_types(layout.columns)
-    return quantized_query(layout, source)
+    return quantized_query(layout, managing.source_of(release, layout, list(layout.columns), hint))
 
 
 _REQUESTS: dict[str, Callable[[Arguments], object]] = {
-    "publish": lambda arguments: publish.publish(
-        arguments["release"], arguments["source"], arguments["policy"], arguments.get("readers")
+    "publish": publish.publish,
+    "refresh": lambda arguments: refresh.refresh(
+        arguments["release"], arguments["through"], arguments["zone"], arguments["check_all"] is True
     ),
     "check_policy": lambda arguments: report(_bound(arguments)[1]),
     "preview": lambda arguments: preview.preview(*_bound(arguments), arguments),

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from overlook_core.errors import BudgetExceeded, InvalidArgument
+from overlook_core.errors import BudgetExceeded, InvalidArgument, NotAllowed, shown
 from overlook_core.policy.layout import Layout
 from overlook_core.postgres import spi
 from overlook_core.postgres.quoting import string
@@ -18,18 +18,22 @@ def lock() -> None:
 def check_budget(root: Member, epsilon: Decimal) -> None:
     """Reads the public view, so a curator can call it too, before a long scan."""
     for row in spi.query(
-        "SELECT budget, spent, spent + $2 AS needed FROM overlook.budgets WHERE relation::oid = $1",
+        "SELECT budget, spent, spent + $2 AS needed, pool FROM overlook.budgets WHERE relation::oid = $1",
         ("oid", root.oid),
         ("numeric", epsilon),
     ):
         if row["needed"] > row["budget"]:
             raise BudgetExceeded(
-                f"epsilon {epsilon:f} is more than the budget of {root.shown} has left: "
+                f"epsilon {epsilon:f} is more than the budget of {_holder(root, row['pool'])} has left: "
                 f"{row['spent']:f} of {row['budget']:f} is spent",
-                "The epsilons of a source's releases add up, retracted ones too. "
-                "To accept the greater loss of privacy: "
+                f"The epsilons of a {'pool' if row['pool'] else 'source'}'s releases add up, "
+                "retracted ones too. To accept the greater loss of privacy: "
                 f"SELECT overlook.set_budget({string(root.shown)[1:]}, {row['needed']:f});",
             )
+
+
+def _holder(root: Member, pool: str | None) -> str:
+    return f"the pool {shown(pool)}" if pool else root.shown
 
 
 def _source_id(root: Member, first_budget: Decimal) -> str:
@@ -62,11 +66,13 @@ def record(
     person, max_rows = (published and published.privacy_unit) or (None, None)
     spi.query(
         """WITH source AS (
-               UPDATE overlook_private.sources SET spent = spent + $6 WHERE id = $3 RETURNING budget)
+               UPDATE overlook_private.sources SET spent = spent + $6 WHERE id = $3 RETURNING budget, pool),
+           pool AS (
+               UPDATE overlook_private.pools SET spent = spent + $6 WHERE name = (SELECT pool FROM source))
            INSERT INTO overlook_private.ledger
                (action, curator, source_id, release_id, release, epsilon, privacy_unit, max_rows,
-                readers, delta, budget)
-           SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, budget FROM source""",
+                readers, delta, period, budget, pool)
+           SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, budget, pool FROM source""",
         ("text", action),
         ("text", curator),
         ("uuid", source_id),
@@ -77,6 +83,7 @@ def record(
         ("int4", max_rows),
         ("text[]", readers),
         ("numeric", (published and published.delta) or 0),
+        ("text", published.growth.column if published and published.growth else None),
     )
 
 
@@ -90,16 +97,44 @@ def spend(
     return source_id
 
 
-def set_budget(root: Member, curator: str, budget: Decimal) -> None:
+def set_budget(root: Member, curator: str, budget: Decimal, pool: str | None) -> None:
+    """The sources of a pool all have its budget, and what any of them spends counts for all."""
     lock()
     source_id = _source_id(root, budget)
-    (row,) = spi.query("SELECT spent FROM overlook_private.sources WHERE id = $1", ("uuid", source_id))
-    if budget < row["spent"]:
-        message = f"epsilon {budget:f} is less than the {row['spent']:f} that {root.shown} has already spent"
-        raise InvalidArgument(message, f"Nothing is ever refunded. Give at least {row['spent']:f}.")
+    (own,) = spi.query("SELECT spent, pool FROM overlook_private.sources WHERE id = $1", ("uuid", source_id))
+    if own["pool"] and own["spent"] and pool not in (None, own["pool"]):
+        message = f"{root.shown} has spent from the pool {shown(own['pool'])}, and so stays in it"
+        raise InvalidArgument(message, "Nothing is ever refunded. Leave the pool out to set its budget.")
+    pool = pool or own["pool"]
+    members = spi.query(
+        """SELECT id::text, name, spent, has_table_privilege($3, relation::oid, 'SELECT') AS readable
+           FROM overlook_private.named_sources WHERE id = $1 OR pool = $2""",
+        ("uuid", source_id),
+        ("text", pool),
+        ("name", curator),
+    )
+    for member in members:
+        if member["readable"] is False:
+            message = f"permission denied for {member['name']}, which is in {_holder(root, pool)}"
+            raise NotAllowed(message, "Setting a pool's budget needs SELECT on all its sources.")
+    if budget < (spent := sum(member["spent"] for member in members)):
+        message = (
+            f"epsilon {budget:f} is less than the {spent:f} that {_holder(root, pool)} has already spent"
+        )
+        raise InvalidArgument(message, f"Nothing is ever refunded. Give at least {spent:f}.")
+    if pool:
+        spi.query(
+            """INSERT INTO overlook_private.pools VALUES ($1, $2, $3)
+               ON CONFLICT (name) DO UPDATE SET budget = $2, spent = $3""",
+            ("text", pool),
+            ("numeric", budget),
+            ("numeric", spent),
+        )
     spi.query(
-        "UPDATE overlook_private.sources SET budget = $2 WHERE id = $1",
+        "UPDATE overlook_private.sources SET budget = $2, pool = $3 WHERE id = $1 OR pool = $3",
         ("uuid", source_id),
         ("numeric", budget),
+        ("text", pool),
     )
-    record("set_budget", curator, source_id)
+    for member in members:
+        record("set_budget", curator, member["id"])

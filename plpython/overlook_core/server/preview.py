@@ -7,14 +7,17 @@ from overlook_core.analysis.arguments import Arguments, confidence_of
 from overlook_core.analysis.release import Release
 from overlook_core.policy.layout import MEASURE, Layout
 from overlook_core.postgres.source import Source
+from overlook_core.server import closing
 from overlook_core.server.releases import for_analysis
 from overlook_core.trusted.preview import Trial
 
 
 def _noisy_and_true(source: Source, layout: Layout, arguments: Arguments) -> tuple[Release, Release]:
     trial = Trial(source, layout, rescan=arguments["rescan"] is not False)
+    closed = max(closing.due(layout, None, "UTC"), 1) if layout.growth else 0
     # True counts need no correction by other synopses, which may have kept other rows of each person.
-    return for_analysis(layout, trial.noisy_nodes), Release(layout._replace(mechanism=1), trial.true_nodes)
+    true = Release(layout._replace(mechanism=1), trial.true_nodes, closed=closed)
+    return for_analysis(layout, trial.noisy_nodes, closed), true
 
 
 def preview(source: Source, layout: Layout, arguments: Arguments) -> list[counting.Row]:

@@ -2,12 +2,12 @@
 
 import json
 import uuid
-from collections.abc import Callable
 from functools import partial
 
 from overlook_core import limits
-from overlook_core.analysis.report import report, row_count_slack
-from overlook_core.arrays import NodeCounts
+from overlook_core.analysis.arguments import Arguments
+from overlook_core.analysis.padding import row_bound
+from overlook_core.analysis.report import report
 from overlook_core.errors import (
     InvalidArgument,
     ReleaseExists,
@@ -23,7 +23,18 @@ from overlook_core.policy.layout_format import dump_layout
 from overlook_core.policy.parse import Policy, parse_policy
 from overlook_core.postgres import spi
 from overlook_core.postgres.source import Source, hold, inspect, published_type
-from overlook_core.server import enums, freezing, ledger, leftovers, readers, releases, views
+from overlook_core.server import (
+    closing,
+    enums,
+    freezing,
+    ledger,
+    leftovers,
+    managing,
+    readers,
+    releases,
+    replacing,
+    views,
+)
 from overlook_core.trusted.publishing import Counted
 
 
@@ -59,28 +70,56 @@ def require_lasting(source: Source) -> None:
         raise UnsupportedSource(message, "Publish a permanent table or view.")
 
 
-def _require_new_name(name: str) -> None:
-    """Runs as overlook_owner: the name of a release that the curator may not read is taken too."""
-    if spi.query("SELECT FROM overlook_private.releases WHERE name = $1", ("text", name)):
-        raise ReleaseExists(
-            f"release {shown(name)} already exists", "A release never changes. Choose another name."
-        )
-
-
-def publish(name: str | None, source_oid: object, policy_text: str | None, reader_names: object) -> str:
-    """Runs as the curator."""
+def checked_name(name: str | None, what: str, example: str) -> str:
     if not name or len(name.encode()) > limits.NAME_BYTES:
         raise InvalidArgument(
-            f"release must be a name of 1 to {limits.NAME_BYTES} bytes", "For example: 'flights'."
+            f"{what} must be a name of 1 to {limits.NAME_BYTES} bytes", f"For example: '{example}'."
         )
-    source = inspect(source_oid)
+    return name
+
+
+def _require_new_name(name: str) -> None:
+    if _is_taken(name):
+        raise ReleaseExists(
+            f"release {shown(name)} already exists",
+            "Choose another name, or take this one over with replace => true (--replace).",
+        )
+
+
+def _is_taken(name: str) -> bool:
+    """Runs as overlook_owner: the name of a release that the curator may not read is taken too."""
+    return bool(spi.query("SELECT FROM overlook_private.releases WHERE name = $1", ("text", name)))
+
+
+def _predecessor(name: str, arguments: Arguments) -> managing.Found | None:
+    if arguments.get("replace") is not True:
+        spi.as_role(spi.OWNER, partial(_require_new_name, name))
+    if not spi.as_role(spi.OWNER, partial(_is_taken, name)):
+        return None
+    old = managing.retractable(name, "replace")
+    if arguments.get("readers") is not None and not old.may_set_readers:
+        raise managing.refusal("set the readers of", name)
+    return old
+
+
+def _periods(layout: Layout, arguments: Arguments) -> range | None:
+    if layout.growth:
+        return range(closing.due(layout, arguments.get("through"), arguments.get("zone", "UTC")))
+    if arguments.get("through") is not None:
+        raise InvalidArgument('through needs a policy with "growth"', "Add that, or leave through out.")
+    return None
+
+
+def publish(arguments: Arguments) -> str:
+    """Runs as the curator."""
+    name, source = checked_name(arguments["release"], "release", "flights"), inspect(arguments["source"])
     require_lasting(source)
-    policy = parse_policy(policy_text or "null")
+    policy_text = arguments["policy"] or "null"
+    policy = parse_policy(policy_text)
     layout = bind(source, policy)
-    roles = readers.checked(reader_names)
-    spi.as_role(spi.OWNER, partial(_require_new_name, name))
+    roles, old = readers.checked(arguments.get("readers")), _predecessor(name, arguments)
     ledger.check_budget(source.root, layout.epsilon)
-    summary = report(layout)
+    periods, summary = _periods(layout, arguments), report(layout)
     for warning in summary["warnings"]:
         spi.warn(warning, "overlook.check_policy shows what a policy costs and the intervals to expect.")
     if spi.query("SELECT WHERE row_security_active($1)", ("oid", source.root.oid)):
@@ -94,17 +133,29 @@ def publish(name: str | None, source_oid: object, policy_text: str | None, reade
         raise SourceChanged(f"{source.root.shown} was altered or replaced just now", "Publish again.")
     if layout.storage == "virtual":
         freezing.freeze(source, release_id)
-    counted = Counted(layout, source)
+    counted = Counted(layout, source, periods) if periods is None or periods else None
 
-    def store() -> None:
+    def store() -> list[int]:
+        frozen = freezing.end_scans(old.id) if old else []  # before the lock, as it may wait
         ledger.lock()
-        _require_new_name(name)
-        source_id = ledger.spend(source.root, curator, (release_id, name), layout, roles)
         leftovers.sweep()
         summary["enums"] = enums.describe(layout, [source.root.oid])
-        names = views.create_views(name, layout, summary["enums"], views.useful(policy, layout))
-        for entry, view in zip(summary["synopses"], names, strict=True):
-            entry["view"] = view
+        kept, before = None, None
+        if old:
+            if releases.id_of(name, curator) != old.id:
+                raise SourceChanged(
+                    f"release {shown(name)} was replaced just now", "Look at it, and try again."
+                )
+            kept, before = (
+                replacing.hand_over(old.id, name, layout, summary["enums"]),
+                readers.current(old.id),
+            )
+            managing.remove(old, curator)
+        _require_new_name(name)
+        audience = before if roles is None else roles
+        source_id = ledger.spend(source.root, curator, (release_id, name), layout, audience)
+        wanted = views.useful(policy, layout)
+        views.enter_views(summary, views.create_views(name, layout, summary["enums"], wanted, kept))
         spi.query(
             """INSERT INTO overlook_private.releases
                    (id, name, source_id, mechanism, policy, layout, summary, published_by)
@@ -118,17 +169,20 @@ def publish(name: str | None, source_oid: object, policy_text: str | None, reade
             ("jsonb", json.dumps(summary)),
             ("text", curator),
         )
-        readers.store(release_id, name, curator, None, roles)
+        readers.store(release_id, name, curator, before, audience)
         if layout.storage == "virtual":
             freezing.begin_scans(source, release_id)
-        counted.store(release_id, partial(_row_bound, layout))
+        if counted and periods:
+            closing.store(release_id, name, layout, counted, periods, curator)
+        elif counted:
+            counted.store(release_id, name, partial(row_bound, layout, None))
+        if old:
+            leftovers.sweep()
+        return frozen
 
-    spi.as_role(spi.OWNER, store)
+    frozen = spi.as_role(spi.OWNER, store)
+    if old:
+        freezing.thaw(frozen, old.id)
+    if periods is not None:
+        closing.warn_if_running_out(name, layout, periods.stop)
     return name
-
-
-def _row_bound(layout: Layout, nodes_of: Callable[[int], NodeCounts]) -> int:
-    """What any analyst can work out: the noisy row count, plus so much that the true one is surely less."""
-    if all(synopsis.distinct for synopsis in layout.synopses):
-        return 0
-    return int(releases.for_analysis(layout, nodes_of).route([]).counts({}, {})) + row_count_slack(layout)

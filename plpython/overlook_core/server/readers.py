@@ -71,10 +71,11 @@ def store(
     """Follows the ledger's entry."""
     # The column bears the release's name, which DROP ROLE then shows.
     view, column = identifier("overlook_readers", release_id), identifier(release)
-    if before:
+    is_new = spi.query("SELECT WHERE to_regclass($1) IS NULL", ("text", view))
+    if before and not is_new:
         spi.run(f"REVOKE SELECT ({column}) ON {view} FROM {_listed(before)}")
     if roles is not None:
-        if spi.query("SELECT WHERE to_regclass($1) IS NULL", ("text", view)):
+        if is_new:
             spi.run(f"CREATE VIEW {view} AS SELECT true AS {column} WHERE false")
             revoke_all(view)
         spi.run(f"GRANT REFERENCES ({column}) ON {view} TO {identifier(curator)}")  # who then oversees it

@@ -37,30 +37,51 @@ def id_of(name: str | None, caller: str) -> str:
     raise UnknownRelease(f"release {shown(name) if name is not None else 'NULL'} does not exist", hint)
 
 
-def load(release_id: str, name: str) -> Release:
-    release: Release = cache.get(release_id) or _read(release_id, name)
-    return release
+def layout_of(release_id: str, name: str) -> Layout:
+    layout: Layout | None = cache.get(("layout", release_id))
+    if layout is None:
+        (row,) = spi.query(
+            "SELECT mechanism, layout FROM overlook_private.releases WHERE id = $1", ("uuid", release_id)
+        )
+        if not 1 <= row["mechanism"] <= MECHANISM:
+            message = (
+                f"release {shown(name)} uses mechanism {row['mechanism']}, which this version does not have"
+            )
+            raise BrokenInstallation(message, "Upgrade overlook-pg and run `overlook install`.")
+        layout = load_layout(row["layout"])
+        cache.put(("layout", release_id), layout, 16 * len(row["layout"]) + _size_of_trees(layout))
+    return layout
 
 
-def _read(release_id: str, name: str) -> Release:
-    (row,) = spi.query(
-        "SELECT mechanism, layout FROM overlook_private.releases WHERE id = $1", ("uuid", release_id)
+def _size_of_trees(layout: Layout) -> int:
+    return sum(24 * column.tree.under.size for column in layout.columns.values())
+
+
+def last_closing(release_id: str) -> tuple[str | None, int]:
+    """Its id, and how many periods are closed."""
+    found = spi.query(
+        """SELECT id::text, end_period FROM overlook_private.closings WHERE release_id = $1
+           ORDER BY first_period DESC LIMIT 1""",
+        ("uuid", release_id),
     )
-    if not 1 <= row["mechanism"] <= MECHANISM:
-        message = f"release {shown(name)} uses mechanism {row['mechanism']}, which this version does not have"
-        raise BrokenInstallation(message, "Upgrade overlook-pg and run `overlook install`.")
-    layout = load_layout(row["layout"])
-    release = for_analysis(layout, OpenRelease(release_id, name, layout).nodes)
-    trees = sum(24 * column.tree.under.size for column in layout.columns.values())
-    cache.put(release_id, release, 16 * len(row["layout"]) + 8192 * len(layout.synopses) + trees)
-    return release
+    return (found[0]["id"], found[0]["end_period"]) if found else (None, 0)
 
 
 def open_release(name: str | None, caller: str) -> Release:
-    return load(id_of(name, caller), str(name))
+    release_id = id_of(name, caller)
+    layout = layout_of(release_id, str(name))
+    version = last_closing(release_id)[0] if layout.growth else release_id
+    if version is None:
+        return Release(layout)  # which refuses
+    release: Release | None = cache.get(version)
+    if release is None:
+        opened = OpenRelease(release_id, str(name), layout)
+        release = for_analysis(layout, opened.nodes, opened.closed)
+        cache.put(opened.version, release, 8192 * len(layout.synopses) + 1024 * opened.closed)
+    return release
 
 
-def for_analysis(layout: Layout, nodes_of: Callable[[int], NodeCounts]) -> Release:
+def for_analysis(layout: Layout, nodes_of: Callable[[int], NodeCounts], closed: int = 0) -> Release:
     def cancellable(number: int) -> NodeCounts:
         node_counts = nodes_of(number)
 
@@ -70,4 +91,4 @@ def for_analysis(layout: Layout, nodes_of: Callable[[int], NodeCounts]) -> Relea
 
         return checked
 
-    return Release(layout, cancellable, spi.warn, spi.note, spi.check_for_cancel)
+    return Release(layout, cancellable, spi.warn, spi.note, spi.check_for_cancel, closed)

@@ -53,13 +53,13 @@ def _repair_views(release_id: str, name: str) -> None:
     )
     if not borrowing and not row["lost"]:
         return
-    layout, summary = releases.load(release_id, name).layout, json.loads(row["summary"])
+    layout, summary = releases.layout_of(release_id, name), json.loads(row["summary"])
     described = summary.get("enums")
     if described is None:
         described = enums.describe(layout, [*leftovers.views_of(release_id), row["source"]])
     for view in borrowing:
         spi.run(f"ALTER VIEW {identifier('overlook_views', view['name'])} RENAME TO {view['set_aside']}")
-    views.restore_views(name, layout, described, [entry.get("view") for entry in summary["synopses"]])
+    views.restore_views(name, layout, described, views.stored_views(summary))
     for view in borrowing:
         _succeed(view)
 

@@ -65,7 +65,9 @@ class Trial:
         return key, RecordCounts(records, wanted.fields)
 
 
-def preview_rows(source: Source, layout: Layout, rescan: bool) -> dict[str, Any]:
+def preview_rows(
+    source: Source, layout: Layout, rescan: bool, periods: range | None = None
+) -> dict[str, Any]:
     sums = ["count(*) AS rows"]
     for place, (name, column) in enumerate(layout.columns.items()):
         value = scan.alias(layout, name)
@@ -88,14 +90,17 @@ def preview_rows(source: Source, layout: Layout, rescan: bool) -> dict[str, Any]
         ]
     if unit := layout.privacy_unit:
         person = scan.alias(layout, unit.column)
-        people = f"SELECT count(*) AS n FROM source WHERE {scan.has_person(person)} GROUP BY {person}"
+        people = f"SELECT count(*) AS n FROM source WHERE {scan.has_person(person)}"
+        people += f" GROUP BY {scan.unit_sql(layout)}"
         sums += [
             f"count(*) FILTER (WHERE NOT {scan.has_person(person)}) AS without_person",
             f"(SELECT coalesce(sum(greatest(n - {unit.max_rows}, 0)), 0)::int8 "
             f"FROM ({people}) AS people) AS over_cap",
         ]
     fence = "MATERIALIZED" if source.rows().read_once else "NOT MATERIALIZED"
-    rows = scan.selection(layout, source.root.sql, list(layout.types))
+    whole = Rows([source.root.sql])
+    (relation,) = (whole if periods is None else scan.in_periods(layout, whole, periods)).relations
+    rows = scan.selection(layout, relation, list(layout.types))
     statement = f"WITH source AS {fence} {rows} SELECT {', '.join(sums)} FROM source"
     found = _remembered(source, statement, rescan, lambda: (spi.run(statement)[0], 4096))
     measures = {

@@ -1,23 +1,26 @@
 """Counting a source with the curator's rights, and storing the counts under a fresh key."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from overlook_core.arrays import NodeCounts
+from overlook_core.arrays import Ints, NodeCounts
 from overlook_core.policy.accounting import rho_for
 from overlook_core.policy.layout import Layout
+from overlook_core.policy.periods import period_column
 from overlook_core.postgres import spi
 from overlook_core.postgres.source import Source
 from overlook_core.trusted import sealing, snapshots
 from overlook_core.trusted.counts import CellCounts
-from overlook_core.trusted.keys import draw_key
+from overlook_core.trusted.keys import Batch, draw_key, read_keys
 from overlook_core.trusted.records import RecordCounts
-from overlook_core.trusted.scan import count_all
+from overlook_core.trusted.scan import Scan, count_all, in_periods
 from overlook_core.trusted.synopsis import noisy_nodes
 
 # From each synopsis's noisy nodes, a number that the true row count is surely below.
 RowBound = Callable[[Callable[[int], NodeCounts]], int]
 
+_ANY_ROWS = 2**62  # no noisy count bounds the rows before the cap
 _RECORDS_PER_CELL = 64  # beside the records, a synopsis is stored too if it is this much quicker to read
 
 
@@ -33,27 +36,59 @@ def _check_accounts(layout: Layout) -> None:
 
 
 class Counted:
-    def __init__(self, layout: Layout, source: Source) -> None:
-        _check_accounts(layout)
-        self._layout = layout
-        self._records = count_all(layout, source.rows(), lambda statement: spi.run(statement)[0])
+    """All of a source's rows, or those of some periods."""
 
-    def store(self, release_id: str, row_bound: RowBound) -> None:
-        """Runs as overlook_owner."""
-        layout, key = self._layout, draw_key(release_id)
+    def __init__(self, layout: Layout, source: Source, periods: range | None = None) -> None:
+        _check_accounts(layout)
+        if (periods is None) != (layout.growth is None):
+            raise ValueError("only a growing release has periods")
+        self._layout, self._periods, rows = layout, periods, source.rows()
+        self._scans = {number: Scan.of(layout, each) for number, each in enumerate(layout.synopses)}
+        if layout.records:
+            self._scans[snapshots.RECORDS] = Scan(layout.all_fields())
+        if periods is not None:
+            rows = in_periods(layout, rows, periods)
+            self._scans[snapshots.ALL_ROWS] = Scan([period_column(layout)], capped=False)
+        found = count_all(layout, rows, list(self._scans.values()), lambda statement: spi.run(statement)[0])
+        self._records = dict(zip(self._scans, found, strict=True))
+
+    def store(self, release_id: str, name: str, row_bound: RowBound) -> None:
+        """Runs as overlook_owner, once. A growing release has its row in `closings` already."""
+        layout, records, periods = self._layout, self._records, self._periods
+        if periods is None or not periods.start:
+            draw_key(release_id)
+        if periods is not None:
+            draw_key(release_id, periods.start)
+        release = read_keys(release_id, name, layout)
+        batch = release.batches[-1]
+        if periods is not None and range(batch.first, batch.end) != periods:
+            raise ValueError("these are not the periods that are being closed")
 
         def nodes(number: int) -> NodeCounts:
-            part = RecordCounts(self._records[number], layout.fields(layout.synopses[number]))
-            return noisy_nodes(layout, key, number, lambda: [part])
+            """These counts lack earlier periods, so no node that spans one may get its noise here."""
+            part = RecordCounts(records[number], self._scans[number].fields)
+            noisy = noisy_nodes(layout, release.noise_keys, number, lambda: [part])
+
+            def checked(asked: Sequence[Ints]) -> Ints:
+                if (
+                    periods is not None
+                    and not periods.start <= asked[0].min() <= asked[0].max() < periods.stop
+                ):
+                    raise ValueError("not a single period of this closing")
+                return noisy(asked)
+
+            return checked
 
         if layout.storage == "virtual":
-            self._store_fingerprints(release_id, key)
+            self._store_fingerprints(release_id, batch.key)
+        elif periods is None:
+            self._store_snapshot(release_id, batch, row_bound(nodes))
         else:
-            self._store_snapshot(release_id, key, row_bound(nodes))
+            self._store_closing(release_id, batch, row_bound(nodes))
 
     def _cell_counts(self, number: int) -> CellCounts:
         spi.check_for_cancel()
-        return self._records[number].cell_counts(self._layout.fields(self._layout.synopses[number]))
+        return self._records[number].cell_counts(self._scans[number].fields)
 
     def _store_fingerprints(self, release_id: str, key: bytes) -> None:
         for number in range(len(self._layout.synopses)):
@@ -64,20 +99,26 @@ class Counted:
                 ("bytea", sealing.fingerprint(key, number, self._cell_counts(number))),
             )
 
-    def _store_snapshot(self, release_id: str, key: bytes, row_bound: int) -> None:
-        layout, room = self._layout, 0
-        if layout.records:
-            records = next(
-                self._records[place] for place, each in enumerate(layout.synopses) if not each.distinct
-            )
-            chunks = sealing.seal_records(key, snapshots.RECORDS, layout.all_fields(), records, row_bound)
-            room = snapshots.write(release_id, snapshots.RECORDS, chunks)
+    def _store_records(self, release_id: str, batch: Batch, number: int, row_bound: int) -> int:
+        fields, period = self._scans[number].fields, self._layout.synopses[0].period
+        all_cells = math.prod(batch.end - batch.first if each.key == period else each.size for each in fields)
+        chunks = sealing.seal_records(batch.key, number, fields, self._records[number], row_bound, all_cells)
+        return snapshots.write(release_id, batch, number, chunks)
+
+    def _store_closing(self, release_id: str, batch: Batch, row_bound: int) -> None:
+        distinct = [number for number, each in enumerate(self._layout.synopses) if each.distinct]
+        for number in (snapshots.RECORDS, *distinct):
+            self._store_records(release_id, batch, number, row_bound)
+        self._store_records(release_id, batch, snapshots.ALL_ROWS, _ANY_ROWS)
+
+    def _store_snapshot(self, release_id: str, batch: Batch, row_bound: int) -> None:
+        layout = self._layout
+        room = self._store_records(release_id, batch, snapshots.RECORDS, row_bound) if layout.records else 0
         sizes = [layout.cells_with_missing(each) for each in layout.synopses]
         for number in sorted(range(len(sizes)), key=sizes.__getitem__):
             synopsis, cells = layout.synopses[number], sizes[number]
             worth_it = room > 0 and len(synopsis.axes) <= 2 and cells * _RECORDS_PER_CELL <= row_bound
             if worth_it or synopsis.distinct or not layout.records:
                 counts, weight = self._cell_counts(number), layout.weight(synopsis)
-                room -= snapshots.write(
-                    release_id, number, sealing.seal(key, number, counts, cells, row_bound, weight)
-                )
+                chunks = sealing.seal(batch.key, number, counts, cells, row_bound, weight)
+                room -= snapshots.write(release_id, batch, number, chunks)

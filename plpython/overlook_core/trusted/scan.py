@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from overlook_core.policy.layout import Column, Field, Layout, Measure, Synopsis
+from overlook_core.policy.periods import edge, period_column
 from overlook_core.policy.quantizers import Categories
 from overlook_core.postgres.quoting import identifier
 from overlook_core.postgres.source import Rows
@@ -19,6 +20,7 @@ class Scan(NamedTuple):
 
     fields: Sequence[Field]
     distinct: str | None = None
+    capped: bool = True  # whether only the kept rows of each person count
 
     @classmethod
     def of(cls, layout: Layout, synopsis: Synopsis) -> "Scan":
@@ -26,13 +28,26 @@ class Scan(NamedTuple):
 
     def serves(self, other: "Scan") -> bool:
         keys, wanted = ({field.key for field in each.fields} for each in (self, other))
-        return self.distinct == other.distinct and (keys == wanted if self.distinct else keys >= wanted)
+        return self[1:] == other[1:] and (keys == wanted if self.distinct else keys >= wanted)
 
 
-def count_all(layout: Layout, rows: Rows, run: Callable[[str], dict[str, bytes]]) -> list[Records]:
-    """The records to count each synopsis from. One whose fields lie within another's needs no scan."""
-    wanted = [Scan.of(layout, synopsis) for synopsis in layout.synopses]
-    scans = [Scan(layout.all_fields())] if layout.records else []
+def in_periods(layout: Layout, rows: Rows, periods: range) -> Rows:
+    """Two plain comparisons, which an index, a partition's bounds or a shard can use."""
+    column = period_column(layout)
+    value = native.base_value(identifier(column.name), layout.types[column.name])
+    start, end = (
+        native.literal(column.quantizer.type, edge(layout, each)) for each in (periods.start, periods.stop)
+    )
+    return rows._replace(
+        relations=[f"{each} WHERE {value} >= {start} AND {value} < {end}" for each in rows.relations]
+    )
+
+
+def count_all(
+    layout: Layout, rows: Rows, wanted: Sequence[Scan], run: Callable[[str], dict[str, bytes]]
+) -> list[Records]:
+    """The records to count each from. One whose fields lie within another's needs no scan."""
+    scans: list[Scan] = []
     for each in sorted(wanted, key=lambda each: -len(each.fields)):
         if not any(scan.serves(each) for scan in scans):
             scans.append(each)
@@ -48,6 +63,7 @@ def counts_query(layout: Layout, rows: Rows, scans: Sequence[Scan]) -> str:
     """
     names = list(layout.types)
     prelude, tables = "", [selection(layout, relation, names) for relation in rows.relations]
+    everything = [union(tables)]
     if layout.privacy_unit or rows.read_once:
         prelude, tables = f"WITH kept AS MATERIALIZED ({_kept_rows(layout, tables)}) ", ["kept"]
     elif not rows.sharded:
@@ -57,7 +73,9 @@ def counts_query(layout: Layout, rows: Rows, scans: Sequence[Scan]) -> str:
     for place, scan in enumerate(scans):
         words = [f"w{word}" for word in range(len(pack_into_words(scan.fields)))]
         record = " || ".join(f"int8send({name})" for name in (*words, "n"))
-        counts = (_distinct_counts if scan.distinct else _counts)(layout, scan, tables, rows)
+        counts = (_distinct_counts if scan.distinct else _counts)(
+            layout, scan, tables if scan.capped or not layout.privacy_unit else everything, rows
+        )
         packed.append(f"(SELECT string_agg({record}, ''::bytea) FROM ({counts}) AS counts) AS s{place}")
     return f"{prelude}SELECT {', '.join(packed)}"
 
@@ -84,6 +102,15 @@ def has_person(value: str) -> str:
     return f"NOT ({value} IS NULL)"
 
 
+def unit_sql(layout: Layout) -> str:
+    """What the rows of one unit have in common: the person, and in a growing release the period."""
+    assert layout.privacy_unit
+    parts = [alias(layout, layout.privacy_unit.column)]
+    if layout.growth:
+        parts.append(_number_sql(period_column(layout), alias(layout, layout.growth.column)))
+    return ", ".join(parts)
+
+
 def _kept_rows(layout: Layout, tables: Sequence[str]) -> str:
     everything = f"{union(tables)} AS source"
     if not layout.privacy_unit:
@@ -91,7 +118,7 @@ def _kept_rows(layout: Layout, tables: Sequence[str]) -> str:
     # Each person's rows are shuffled by fresh, strong randomness, so the choice among them is uniform and
     # owes nothing to anyone else's rows, to their order on disk, or to setseed().
     person = alias(layout, layout.privacy_unit.column)
-    rank = f"row_number() OVER (PARTITION BY {person} ORDER BY gen_random_uuid())"
+    rank = f"row_number() OVER (PARTITION BY {unit_sql(layout)} ORDER BY gen_random_uuid())"
     ranked = f"SELECT *, {rank} AS rank FROM {everything} WHERE {has_person(person)}"
     return f"SELECT * FROM ({ranked}) AS ranked WHERE rank <= {layout.privacy_unit.max_rows}"
 

@@ -1,6 +1,5 @@
 """True counts at rest: padded and encrypted chunks for snapshots, a keyed digest for virtual storage."""
 
-import math
 import struct
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -46,12 +45,12 @@ def seal(
 
 
 def seal_records(
-    key: bytes, number: int, fields: Sequence[Field], records: Records, row_bound: int
+    key: bytes, number: int, fields: Sequence[Field], records: Records, row_bound: int, all_cells: int
 ) -> Iterator[bytes]:
     """Padded likewise. Each block of records is a chunk for each field, and then one for the counts."""
     needed = max(row_bound, int(records.counts.sum()), 1)
     needed += -needed % _RECORD_STEP
-    capacity = min(math.prod(field.size for field in fields), needed)
+    capacity = min(all_cells, needed)
     columns = [*((records.numbers[field.key], field.size - 1) for field in fields), (records.counts, needed)]
     chunks = list(product(range(0, capacity, CHUNK_CELLS), columns))
     for chunk, (start, (column, largest)) in enumerate(chunks):

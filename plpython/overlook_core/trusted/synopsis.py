@@ -16,12 +16,15 @@ from overlook_core.arrays import Ints, NodeCounts
 from overlook_core.policy.accounting import Noise
 from overlook_core.policy.layout import Layout
 from overlook_core.policy.tree import Tree
+from overlook_core.trusted.closings import ClosedNoise
 from overlook_core.trusted.counts import Part
 from overlook_core.trusted.gaussian import gaussian
 from overlook_core.trusted.noise import NoiseSource, subkey
 
 # Gives a synopsis's true counts, in parts that add up.
 Parts = Callable[[], Iterable[Part]]
+# A release's key, or for each closing of a growing one, the end of its periods and its key.
+Keys = bytes | Sequence[tuple[int, bytes]]
 
 
 def true_nodes(trees: Sequence[Tree], parts: Parts, nodes: Sequence[Ints]) -> Ints:
@@ -34,10 +37,14 @@ def true_nodes(trees: Sequence[Tree], parts: Parts, nodes: Sequence[Ints]) -> In
 
 
 class NoisySynopsis:
-    def __init__(self, key: bytes, number: int, trees: Sequence[Tree], noise: Noise, parts: Parts) -> None:
+    def __init__(self, keys: Keys, number: int, trees: Sequence[Tree], noise: Noise, parts: Parts) -> None:
         if math.prod(tree.missing_node + 1 for tree in trees) >= 2**63:
             raise ValueError("node numbers would repeat")
-        self._source = NoiseSource(subkey(key, [number]))
+        if isinstance(keys, bytes):
+            self._source = NoiseSource(subkey(keys, [number]))
+        else:
+            stride = math.prod(tree.missing_node + 1 for tree in trees[1:])
+            self._source = ClosedNoise(keys, number, trees[0], stride)
         self._trees, self._noise, self._parts = trees, noise, parts
 
     def nodes(self, nodes: Sequence[Ints]) -> Ints:
@@ -62,9 +69,9 @@ def sample(source: NoiseSource, numbers: Ints, noise: Noise, portion: Fraction) 
     return gaussian(source, numbers, size) if noise.gaussian else source.laplace(numbers, size)
 
 
-def noisy_nodes(layout: Layout, key: bytes, number: int, parts: Parts) -> NodeCounts:
+def noisy_nodes(layout: Layout, keys: Keys, number: int, parts: Parts) -> NodeCounts:
     synopsis = layout.synopses[number]
-    return NoisySynopsis(key, number, layout.trees(synopsis), layout.noise(synopsis), parts).nodes
+    return NoisySynopsis(keys, number, layout.trees(synopsis), layout.noise(synopsis), parts).nodes
 
 
 def _runs(tree: Tree, nodes: Ints) -> list[tuple[slice, Fraction]]:
