@@ -8,7 +8,7 @@ from markdown_it import MarkdownIt
 
 ROLES = ("analyst", "curator", "admin", "outsider")
 LANGUAGES = {"sql": "sql", "python": "python", "json": "json", "sh": "sh", "bash": "sh", "shell": "sh"}
-_LONG_RUNNING = ("demo", "serve", "curate")
+_LONG_RUNNING = ("demo", "serve", "curate", "gateway")
 _COMMENT = re.compile(r"<!--\s*(example|setup)\b\s*(\w*)\s*:(.*?)-->", re.DOTALL)
 
 

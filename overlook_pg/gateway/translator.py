@@ -1,0 +1,145 @@
+"""What the server is to run for a statement: the rewriter's SQL, a changed catalog query, or itself."""
+
+import logging
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import psycopg
+
+from overlook_pg.errors import InvalidArgument, OverlookError
+from overlook_pg.gateway import limits
+from overlook_pg.gateway._interim import rewrite
+from overlook_pg.gateway.catalogs import may_read_catalogs, with_releases
+from overlook_pg.gateway.listing import Listing
+from overlook_pg.gateway.relay import Ended, Relay, Skipped, fetching, preparing
+from overlook_pg.gateway.stream import Gone
+from overlook_pg.rewriter import Options, may_name_release
+from overlook_pg.rewriter.grammar import MAX_BYTES as LONGEST
+
+__all__ = ["LONGEST", "Translation", "Translator", "needs_reading"]
+
+_STAMP_NAME = b"overlook gateway stamp"
+# Whatever a translation rests on. While the snapshot is the same, nobody has committed anything.
+# A transaction that has written can change things by itself, so its stamp is never the same twice.
+_STAMP = b"""
+    SELECT pg_catalog.current_setting('overlook.intervals', true),
+           pg_catalog.current_setting('overlook.confidence', true),
+           pg_catalog.current_setting('overlook.empty_groups', true),
+           pg_catalog.current_setting('client_min_messages'),
+           pg_catalog.current_setting('TimeZone'), pg_catalog.current_setting('DateStyle'),
+           pg_catalog.current_setting('standard_conforming_strings'),
+           current_user, pg_catalog.current_schemas(true), pg_catalog.pg_current_snapshot(),
+           CASE WHEN pg_catalog.pg_current_xact_id_if_assigned() IS NOT NULL
+                THEN pg_catalog.gen_random_uuid() END"""
+_TRUTHS = dict.fromkeys(["on", "true", "yes", "1"], True) | dict.fromkeys(
+    ["off", "false", "no", "0", ""], False
+)
+
+Stamp = tuple[str, ...]
+
+
+class Translation(NamedTuple):
+    sql: str
+    notices: Sequence[str] = ()
+    stamp: Stamp = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.sql) + sum(map(len, self.notices)) + sum(map(len, self.stamp))
+
+
+def needs_reading(text: str) -> bool:
+    return may_name_release(text) or may_read_catalogs(text)
+
+
+class Translator:
+    def __init__(self, relay: Relay) -> None:
+        self._relay = relay
+        self._is_prepared = False
+        self._is_fresh = False
+        self._stamp: Stamp = ()
+        self._listing: Listing | None = None
+        self._recent: dict[tuple[str, tuple[int, ...]], Translation] = {}
+        self._recent_size = 0
+
+    def expire(self) -> None:
+        """Time has passed, or a statement has run."""
+        self._is_fresh = False
+
+    def forget_statement(self) -> None:
+        self._is_prepared = False
+
+    def is_current(self, translation: Translation) -> bool:
+        return translation.stamp == self._current_stamp()
+
+    def translate(self, text: str, types: Sequence[int]) -> Translation:
+        if not needs_reading(text):
+            return Translation(text)
+        stamp, key = self._current_stamp(), (text, tuple(types))
+        if translation := self._recent.get(key):
+            return translation
+        translation = self._anew(text, types, stamp)
+        size = len(text) + 8 * len(types) + translation.size
+        self._recent_size += size
+        if self._recent_size > limits.RECENT_BYTES:
+            self._recent, self._recent_size = {}, size
+        self._recent[key] = translation
+        return translation
+
+    def _anew(self, text: str, types: Sequence[int], stamp: Stamp) -> Translation:
+        intervals, confidence, empty_groups, least_message, *_ = stamp
+        try:
+            options = _options(intervals, confidence, empty_groups)
+            rewritten = rewrite(text, self._relay.value, options, types) if may_name_release(text) else None
+            sql = rewritten.sql if rewritten else text
+            if may_read_catalogs(text):
+                sql = with_releases(sql, self._current_listing) or sql
+            sql.encode(self._relay.codec)
+        except (OverlookError, psycopg.Error, Gone, Ended, Skipped):
+            raise
+        except UnicodeError:
+            raise OverlookError(
+                "the release has a name or a value that this connection's encoding lacks",
+                "Run SET client_encoding = UTF8.",
+                sqlstate="22P05",
+            ) from None
+        except Exception as error:
+            logging.getLogger("overlook_pg.gateway").exception("A statement could not be translated.")
+            raise OverlookError(
+                f"unexpected {type(error).__name__} in the gateway", "This is a bug in overlook-pg."
+            ) from None
+        is_heard = rewritten and least_message not in ("warning", "error")
+        return Translation(sql, rewritten.notices if rewritten and is_heard else (), stamp)
+
+    def _current_listing(self) -> Listing:
+        self._listing = self._listing or Listing(self._relay)
+        return self._listing
+
+    def _current_stamp(self) -> Stamp:
+        if not self._is_fresh:
+            self._relay.catch_up()  # which may learn that the statement is gone
+            first = [] if self._is_prepared else preparing(_STAMP, name=_STAMP_NAME)
+            self._is_prepared = False
+            [row] = self._relay.rows(*first, *fetching(_STAMP_NAME))
+            self._is_prepared = self._is_fresh = True
+            stamp = tuple((value or b"").decode(self._relay.codec, "replace") for value in row)
+            if stamp != self._stamp:
+                self._stamp, self._listing, self._recent, self._recent_size = stamp, None, {}, 0
+        return self._stamp
+
+
+def _options(intervals: str, confidence: str, empty_groups: str) -> Options:
+    groups: Literal["keep", "hide"] = "keep" if _is_on("overlook.empty_groups", empty_groups) else "hide"
+    options = Options(intervals=_is_on("overlook.intervals", intervals), empty_groups=groups)
+    try:
+        return options._replace(confidence=float(confidence)) if confidence else options
+    except ValueError:
+        raise InvalidArgument(
+            "overlook.confidence must be a number", "SET overlook.confidence = 0.95"
+        ) from None
+
+
+def _is_on(name: str, value: str) -> bool:
+    if value.lower() not in _TRUTHS:
+        raise InvalidArgument(f"{name} must be on or off", f"Run SET {name} = on, or RESET {name}.")
+    return _TRUTHS[value.lower()]
