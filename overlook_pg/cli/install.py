@@ -6,15 +6,21 @@ import typer
 
 from overlook_pg.cli.options import Dsn, Format, OutputFormat
 from overlook_pg.cli.output import note, print_json, print_rows, progress, say, warn
+from overlook_pg.cli.reports import release_lines
 from overlook_pg.cli.session import connected
 
 if TYPE_CHECKING:
     from overlook_pg.database import Installation
 
-_RELEASE_FIELDS = ["release", "source", "epsilon", "storage", "privacy_unit", "published_at", "published_by"]
+_RELEASE_FIELDS = [
+    *("release", "source", "epsilon", "storage", "privacy_unit", "published_at", "published_by"),
+    "delta",
+]
+# Through JSON, since a database that waits for its upgrade lacks the later columns.
 _RELEASES = """
-    SELECT release, source, epsilon, storage, privacy_unit, published_at::timestamptz(0), published_by
-    FROM overlook.releases ORDER BY release
+    SELECT release, source, epsilon, storage, privacy_unit, published_at::timestamptz(0), published_by,
+           coalesce(later.delta, 0)
+    FROM overlook.releases, jsonb_to_record(to_jsonb(releases)) AS later(delta numeric) ORDER BY release
 """
 
 
@@ -62,8 +68,8 @@ def status(dsn: Dsn = None, format: Format = OutputFormat.TABLE) -> None:
         installed, found = require_installation(connection), installer.status(connection)
         releases = None if found.releases is None else connection.execute(_RELEASES).fetchall()
 
+    listed = [dict(zip(_RELEASE_FIELDS, row, strict=True)) for row in releases or []]
     if format == OutputFormat.JSON:
-        listed = [dict(zip(_RELEASE_FIELDS, row, strict=True)) for row in releases or []]
         server = {"database": found.database, "server_version": found.server_version}
         print_json(server | installed._asdict() | {"releases": None if releases is None else listed})
     elif format == OutputFormat.CSV:
@@ -73,9 +79,10 @@ def status(dsn: Dsn = None, format: Format = OutputFormat.TABLE) -> None:
         say(f"The server is PostgreSQL {found.server_version}.")
         if releases:
             say()
-            print_rows(_RELEASE_FIELDS, releases)
+            for line in release_lines(listed):
+                say(line)
         elif releases is not None:
-            say("There is no release yet. A curator starts with `overlook policy init TABLE`.")
+            say("There is no release yet. A curator starts with `overlook publish TABLE --epsilon 1`.")
     if releases is None:
         note("The releases are not listed, because you lack the role overlook_analyst.")
     if installed.version != found.package_version:

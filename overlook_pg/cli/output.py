@@ -57,7 +57,9 @@ def print_rows(
     elif format == OutputFormat.CSV:
         _print_csv(columns, rows)
     else:
-        for line in table_lines(columns, rows):
+        from overlook_pg.client.digits import meaningful
+
+        for line in table_lines(columns, meaningful(columns, list(rows))):
             print(line)
 
 

@@ -7,7 +7,7 @@ import typer
 
 from overlook_pg.cli.options import Dsn, Format, OutputFormat, Release, Table, Yes
 from overlook_pg.cli.output import print_rows, progress, say, warn
-from overlook_pg.cli.reports import number
+from overlook_pg.cli.reports import cost_text, delta_text, number
 from overlook_pg.cli.session import confirm, connected_to_current
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def budget(
         state = budget_of(connection, source)
         warn_of_namesakes(connection, source)
         ledger = connection.execute(
-            """SELECT release, epsilon, published_at::timestamp(0), published_by,
+            """SELECT release, epsilon, delta, published_at::timestamp(0), published_by,
                       retracted_at::timestamp(0), retracted_by
                FROM overlook.ledger WHERE source = %s ORDER BY entry""",
             [source.qualified],
@@ -78,15 +78,20 @@ def budget(
         ).fetchall()
 
     if format != OutputFormat.TABLE:
-        row = [source.qualified, *(state or (None, 0, None))]
-        print_rows(["source", "budget", "spent", "remaining"], [row], format)
+        row = [source.qualified, *(state or (None, 0, None, 0))]
+        print_rows(["source", "budget", "spent", "remaining", "delta_spent"], [row], format)
     elif state is None:
         say(f"{source.qualified} has no budget yet. Its first release sets one, or --limit does.")
     else:
-        say("{}: budget {}, spent {}, remaining {}.".format(source.qualified, *map(number, state)))
+        say("{}: budget {}, spent {}, remaining {}.".format(source.qualified, *map(number, state[:3])))
+        if state.delta_spent:
+            say(f"Its releases' delta adds up to {delta_text(state.delta_spent)}.")
         if ledger:
             say()
-            print_rows(["release", "epsilon", "published", "by", "retracted", "by"], ledger)
+            print_rows(
+                ["release", "epsilon", "delta", "published", "by", "retracted", "by"],
+                [[name, epsilon, delta_text(delta), *rest] for name, epsilon, delta, *rest in ledger],
+            )
         if changes:
             say()
             print_rows(["budget", "set", "by"], changes)
@@ -98,7 +103,7 @@ def retract(release: Release, yes: Yes = False, dsn: Dsn = None) -> None:
 
     with connected_to_current(dsn) as connection:
         found = published_release(connection, release)
-        spent = f"The epsilon of {number(found['epsilon'])} stays spent."
+        spent = f"The cost of {cost_text(found['epsilon'], found['delta'])} stays spent."
         before = _dependents(connection, release)
         also = f" This also drops: {', '.join(before)}." if before else ""
         confirm(f'Destroy the release "{release}" of {found["source"]} for good?{also} {spent}', yes)

@@ -1,14 +1,20 @@
-"""A policy's cost and its fit to the rows, as lines for the terminal."""
+"""Releases, and a policy's cost and its fit to the rows, as lines for the terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from decimal import Decimal
-from typing import Any
 
 from overlook_pg.cli.output import table_lines
+from overlook_pg.curator import summary
+from overlook_pg.curator.summary import Report
 
-Report = Mapping[str, Any]
-
-SYNOPSIS_FIELDS = ["synopsis", "kind", "columns", "epsilon", "cells", "cell_margin", "range_margin"]
+SYNOPSIS_FIELDS = [
+    *("synopsis", "kind", "columns", "epsilon", "cells", "cell_margin", "range_margin"),
+    *("bucket_margin", "measure", "sum_margin", "by"),
+]
+_RELEASE_TABLE = [
+    *("release", "source", "epsilon", "delta", "storage", "privacy_unit", "published_at", "published_by"),
+]
+_BESIDE = ["mean +/-", "by a column", "by two", "by three"]
 
 
 def number(value: Decimal | int) -> str:
@@ -17,56 +23,123 @@ def number(value: Decimal | int) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
+def delta_text(delta: Decimal | int) -> str:
+    """Exact, and as people write it: 1e-6."""
+    return format(Decimal(delta).normalize(), "e") if delta else "0"
+
+
+def cost_text(epsilon: Decimal | int, delta: Decimal | int | None) -> str:
+    return f"epsilon {number(epsilon)}" + (f" and delta {delta_text(delta)}" if delta else "")
+
+
 def synopsis_rows(report: Report) -> list[list[object]]:
-    return [
-        [", ".join(each[field]) if field == "columns" else each[field] for field in SYNOPSIS_FIELDS]
-        for each in report["synopses"]
-    ]
+    values = ([each.get(field) for field in SYNOPSIS_FIELDS] for each in report["synopses"])
+    return [[", ".join(each) if isinstance(each, list) else each for each in row] for row in values]
 
 
 def total_line(report: Report) -> str:
-    unit = report["privacy_unit"]
+    unit, delta = report["privacy_unit"], report.get("delta")
     protected = f"each {unit['column']} (up to {unit['max_rows']:,} rows)" if unit else "each row"
-    return (
-        f"Total epsilon: {number(report['epsilon'])}, protecting {protected}. Storage: {report['storage']}."
-    )
+    total = number(report["epsilon"]) + (f", with delta {delta_text(delta)}" if delta else "")
+    noise = f" Noise: {report['noise'].capitalize()}." if delta else ""
+    return f"Total epsilon: {total}, protecting {protected}.{noise} Storage: {report['storage']}."
 
 
 def cost_lines(report: Report) -> list[str]:
-    total = Decimal(report["epsilon"])
-    rows = [
-        [
-            _title(each),
-            Decimal(number(round(Decimal(each["epsilon"]), 6))),
-            round(100 * Decimal(each["epsilon"]) / total, 1),
-            *(each[field] for field in ("cells", "cell_margin", "range_margin")),
-        ]
-        for each in report["synopses"]
-    ]
-    return [
-        *table_lines(["synopsis", "epsilon", "%", "cells", "cell +/-", "range +/-"], rows),
-        "",
-        "+/- is the 99% interval on the count of one cell, and of a typical range.",
-        total_line(report),
-    ]
+    return [*_count_lines(report), *_mean_lines(report), total_line(report)]
+
+
+def _count_lines(report: Report) -> list[str]:
+    if not (groups := summary.count_groups(report)):
+        return []
+    grouped = any(each.synopses > 1 for each in groups)
+    table: dict[str, list[object]] = {
+        "synopses" if grouped else "synopsis": [each.title for each in groups],
+        "number": [each.synopses for each in groups if grouped],
+        **_shares(report, [each.epsilon for each in groups]),
+        "cells": [each.cells for each in groups if not grouped],
+        "cell +/-": [each.cell_margin for each in groups],
+        "bucket +/-": [each.bucket_margin for each in groups],
+        "range +/-": [each.range_margin for each in groups],
+    }
+    legend = ["+/- is the 99% interval on the count of a typical cell, default bucket and range."]
+    if grouped:
+        counts = (each for each in report["synopses"] if each["kind"] != "measure")
+        worst = max(counts, key=_bucket_margin)
+        legend.append(
+            f"The widest for a bucket is +/- {_bucket_margin(worst):,}, for ({summary.title(worst)}). "
+            f"There are {len(report['synopses']):,} synopses in all."
+        )
+    return [*_filled_table(table), "", *legend]
+
+
+def _bucket_margin(synopsis: Report) -> int:
+    """A release of mechanism 1 has none recorded."""
+    return int(synopsis.get("bucket_margin") or synopsis["cell_margin"])
+
+
+def _mean_lines(report: Report) -> list[str]:
+    if not (costs := summary.measure_costs(report)):
+        return []
+    table: dict[str, list[object]] = {
+        "measure": [each.name for each in costs],
+        "synopses": [each.synopses for each in costs],
+        **_shares(report, [each.epsilon for each in costs]),
+    }
+    for size, heading in enumerate(_BESIDE):
+        table[heading] = [_digits(each.mean_margins.get(size), 2) for each in costs]
+    legend = f"+/- is roughly that of a mean of {summary.MEAN_ROWS:,} rows. Ten times the rows get a tenth."
+    return ["", *_filled_table(table), "", legend, ""]
+
+
+def _shares(report: Report, epsilons: list[Decimal]) -> dict[str, list[object]]:
+    """Gaussian synopses share rho, and none has an epsilon that could be added to another's."""
+    own = report.get("noise") != "gaussian"
+    return {
+        "epsilon": [Decimal(number(round(each, 6))) for each in epsilons if own],
+        "%": [round(100 * each / Decimal(report["epsilon"]), 1) for each in epsilons],
+    }
 
 
 def column_lines(report: Report, fit: Report | None = None) -> list[str]:
-    """With `fit`, the reply of overlook.preview_rows, also the rows that miss each column's cells."""
-    fields = ["type", "cells", "low", "high", "step"]
-    if any(each["timezone"] for each in report["columns"]):
-        fields.append("timezone")
-    misses = ["null", "outside"] if fit else []
-    rows = [
-        [each["name"], *(each[field] for field in fields)]
-        + [fit["columns"][each["name"]][miss] for miss in misses if fit]
-        for each in report["columns"]
-    ]
-    return table_lines(["column", *fields, *misses], rows)
+    """The columns and measures. With `fit`, the reply of overlook.preview_rows, how the rows suit them."""
+    columns = report["columns"]
+    table: dict[str, list[object]] = {"column": [each["name"] for each in columns]}
+    for field in ("type", "cells", "low", "high", "step", "timezone"):
+        table[field] = [each[field] for each in columns]
+    if any(each.get("clamp") or each.get("other") is not None for each in columns):
+        table["outside goes to"] = [_outside(each) for each in columns]
+    for miss in ("null", "outside") if fit else ():
+        table[miss] = [fit["columns"][each["name"]][miss] for each in columns if fit]
+    parts = [_filled_table(table), _measure_lines(report, fit)]
+    return [line for part in parts if part for line in ["", *part]][1:]
+
+
+def _outside(column: Report) -> str:
+    return "ends" if column["clamp"] else "missing" if column["other"] is None else f'"{column["other"]}"'
+
+
+def _measure_lines(report: Report, fit: Report | None) -> list[str]:
+    rows = []
+    for each in report.get("measures", ()):
+        rows.append([each["name"], each["type"], *(Decimal(each[end]) for end in ("low", "high"))])
+        if fit:
+            found = fit["measures"][each["name"]]
+            rows[-1] += [found["below"], found["above"], *summary.clamping(found)]
+    clamped = ["below", "above", "mean", "clamped", "moves by"] if fit else []
+    return table_lines(["measure", "type", "min", "max", *clamped], rows) if rows else []
 
 
 def fit_lines(report: Report, fit: Report) -> list[str]:
-    lines = [f"The source has {fit['rows']:,} rows. Null and outside rows count as missing."]
+    caught = any(each["clamp"] or each["other"] is not None for each in report["columns"])
+    missing = "Null rows" if caught else "Null and outside rows"
+    lines = [f"The source has {fit['rows']:,} rows. {missing} count as missing."]
+    for name, found in fit.get("measures", {}).items():
+        if summary.clamping_matters(found):
+            mean, clamped, _ = summary.clamping(found)
+            lines.append(
+                f"Clamping moves the mean of {name} from {mean:f} to {clamped:f}. No +/- covers that."
+            )
     if unit := report["privacy_unit"]:
         lines += [
             f"{_part(fit['without_person'], fit)} have no {unit['column']}, and are dropped.",
@@ -75,10 +148,21 @@ def fit_lines(report: Report, fit: Report) -> list[str]:
     return lines
 
 
+def release_lines(releases: Sequence[Report]) -> list[str]:
+    table: dict[str, list[object]] = {field: [each[field] for each in releases] for field in _RELEASE_TABLE}
+    table["delta"] = [delta_text(each["delta"]) if each["delta"] else None for each in releases]
+    return _filled_table(table)
+
+
+def _filled_table(table: dict[str, list[object]]) -> list[str]:
+    """Without the columns that hold nothing."""
+    kept = {name: values for name, values in table.items() if any(each is not None for each in values)}
+    return table_lines(list(kept), zip(*kept.values(), strict=True)) if kept else []
+
+
+def _digits(value: float | None, digits: int) -> Decimal | None:
+    return None if value is None else Decimal(f"{value:.{digits}g}")
+
+
 def _part(rows: int, fit: Report) -> str:
     return f"{rows:,} rows ({rows / max(fit['rows'], 1):.1%})"
-
-
-def _title(synopsis: Report) -> str:
-    columns = ", ".join(synopsis["columns"])
-    return f"distinct {columns}" if synopsis["kind"] == "distinct" else columns or "(row count)"

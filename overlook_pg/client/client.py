@@ -79,7 +79,7 @@ class Client:
         return self._describe("measures", fields, "position", release)
 
     def synopses(self, release: str) -> Result:
-        """The sets of columns that can be asked about together, alone or with a measure, and distinct counts."""
+        """The sets of columns that can be asked together, alone or with a measure, and distinct counts."""
         fields = self._fields(
             "synopsis, kind, columns, epsilon, cells, cell_margin, range_margin, view_name",
             "bucket_margin, measure, sum_margin, by",

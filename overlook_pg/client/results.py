@@ -7,6 +7,7 @@ from html import escape
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from overlook_pg.client.csv_text import csv_text, plain_text
+from overlook_pg.client.digits import meaningful
 
 if TYPE_CHECKING:
     import pandas
@@ -65,10 +66,8 @@ class Result:
         return table + _tagged("p", self._footnotes())
 
     def _shown(self) -> list[list[str]]:
-        return [
-            list(self.columns),
-            *([plain_text(value) for value in row] for row in self.rows[:_ROWS_SHOWN]),
-        ]
+        rows = meaningful(self.columns, self.rows[:_ROWS_SHOWN])
+        return [list(self.columns), *([plain_text(value) for value in row] for row in rows)]
 
     def _footnotes(self) -> list[str]:
         more = [f"... {len(self):,} rows in all"] if len(self) > _ROWS_SHOWN else []

@@ -74,6 +74,7 @@ def preview_counts(
     with connection.cursor(row_factory=dict_row) as cursor:
         return cursor.execute(
             f"""SELECT * FROM overlook.{call}source => %s, policy => %s, x_column => %s, y_column => %s,
-                x_buckets => %s::int, y_buckets => %s::int, filter => %s, confidence => %s, rescan => false)""",
+                x_buckets => %s::int, y_buckets => %s::int, filter => %s, confidence => %s,
+                rescan => false)""",
             [*leading, source.qualified, policy, *chart],
         ).fetchall()

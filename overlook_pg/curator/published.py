@@ -18,6 +18,7 @@ class Budget(NamedTuple):
     budget: Decimal
     spent: Decimal
     remaining: Decimal
+    delta_spent: Decimal
 
 
 def published_release(connection: Connection, release: str) -> dict[str, Any]:
@@ -43,7 +44,8 @@ def published_release(connection: Connection, release: str) -> dict[str, Any]:
 
 def budget_of(connection: Connection, source: Source) -> Budget | None:
     row = connection.execute(
-        "SELECT budget, spent, remaining FROM overlook.budgets WHERE relation = %s::pg_catalog.regclass",
+        """SELECT budget, spent, remaining, delta_spent FROM overlook.budgets
+           WHERE relation = %s::pg_catalog.regclass""",
         [source.qualified],
     ).fetchone()
     return Budget(*row) if row else None

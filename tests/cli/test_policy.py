@@ -1,3 +1,4 @@
+import json
 from decimal import Decimal
 
 import pytest
@@ -108,3 +109,77 @@ def test_show_gives_an_analyst_the_policy_that_was_published(curator, policy_fil
     again = succeeds(*show, "--format", "json").out.encode()
     checked = succeeds("policy", "check", "-", "--table", "visits", "--format", "csv", stdin=again)
     assert checked.out == succeeds(*show, "--format", "csv").out
+
+
+EVERY_KEY = {
+    "delta": 1e-7,
+    "columns": {
+        "age": {"min": 0, "max": 99, "step": 10, "clamp": True},
+        "ward": {"values": ["east"], "other": "rest"},
+    },
+    "measures": {"age": {"min": 10, "max": 49}},
+    "together": 2,
+    "synopses": [{"columns": ["age", "ward"], "measures": ["age"]}],
+    "distinct": [{"column": "person", "by": ["ward"]}],
+}
+
+
+def words(out):
+    return [line.split() for line in out.splitlines()]
+
+
+def test_check_sums_up_hundreds_of_synopses(policy_file):
+    columns = {f"c{n}": {"values": [0, 1]} for n in range(10)}
+    file = policy_file(columns=columns, measures={"pay": {"min": 0, "max": 9}}, together=3, delta=1e-6)
+    out = succeeds("policy", "check", file).out
+    assert len(out.splitlines()) < 40
+    assert "with delta 1e-6, protecting each row. Noise: Gaussian." in out
+    numbers = {line[0]: line[1] for line in words(out) if len(line) > 4}
+    assert [numbers[name] for name in ("pairs", "triples", "pay")] == ["45", "120", "56"]
+    assert len(succeeds("policy", "check", file, "--format=csv").csv()) == 232
+
+
+def test_check_takes_a_policy_of_measures_alone(policy_file):
+    file = policy_file(columns={}, measures={"pay": {"min": 0, "max": 9}}, epsilon=20000, delta=1e-6)
+    assert "Noise: Laplace" in succeeds("policy", "check", file).out
+
+
+def test_check_shows_how_far_clamping_moves_a_mean(curator, policy_file):
+    out = succeeds("policy", "check", policy_file(**EVERY_KEY), "--table", "visits").out
+    [(mean, clamped)] = curator.curator.execute(
+        "SELECT round(avg(age), 3), round(avg(least(greatest(age, 10), 49)), 3) FROM visits WHERE age >= 0"
+    )
+    assert ["age", "integer", "10", "49", "100", "502", str(mean), str(clamped), "-12"] in words(out)
+    assert f"Clamping moves the mean of age from {mean} to {clamped}" in out
+    assert [line[-3:] for line in words(out)[2:4]] == [["ends", "1", "2"], ['"rest"', "0", "502"]]
+    assert "distinct person by ward" in out
+
+
+def test_preview_shows_a_measure_overall_and_by_bucket(curator, policy_file):
+    preview = ["preview", "visits", "--policy", policy_file(**EVERY_KEY), "--measure"]
+    rows = succeeds(*preview, "age", "--format=json").json()
+    assert [row["column"] for row in rows] == [None, *["age"] * 10, "ward", "ward"]
+    truth = """SELECT count(*), sum(least(greatest(age, 10), 49)) FROM visits WHERE age >= 0
+               GROUP BY ROLLUP(ward <> 'east') ORDER BY ward <> 'east' NULLS FIRST"""
+    found = [rows[0], *rows[-2:]]
+    assert [(row["true_count"], row["true_sum"]) for row in found] == curator.curator.execute(
+        truth
+    ).fetchall()
+    assert all(row["mean_ci_low"] < row["mean"] < row["mean_ci_high"] for row in found)
+    assert any(row["sum"] != row["true_sum"] for row in found)
+    east = words(succeeds(*preview, "age", "--column", "ward").out)[2]
+    assert east[:2] == ["east", "501"]
+    assert len(east[-1].replace(".", "").lstrip("0")) == 2
+    assert "age / ward" in succeeds(*preview, "age", "--by", "ward").out
+    assert "not a measure" in fails(*preview, "ward")
+
+
+def test_show_gives_back_every_key(curator, policy_file):
+    file = policy_file(**EVERY_KEY)
+    succeeds("publish", "visits", "--policy", file, "--yes")
+    again = succeeds("policy", "show", "visits", "--format=json").json()
+    assert again == json.loads(file.read_text(), parse_float=Decimal)
+    assert list(again) == ["epsilon", *EVERY_KEY]
+    shown = succeeds("policy", "show", "visits").out
+    checked = succeeds("policy", "check", file, "--table", "visits").out
+    assert shown.partition("\nsynopsis")[2] == checked.partition("\nsynopsis")[2] != ""

@@ -85,8 +85,30 @@ def test_a_second_release_needs_a_new_name_and_a_larger_budget(curator, policy_f
     assert "budget 3.1, spent 1.5, remaining 1.6" in succeeds("budget", "visits", "--limit", "3.1").out
     assert "0.1 left" in succeeds(*publish, "--name", "again").err
     assert succeeds("budget", "visits", "--format", "json").json() == [
-        {"source": "public.visits", "budget": Decimal("3.1"), "spent": 3, "remaining": Decimal("0.1")}
+        {
+            "source": "public.visits",
+            "budget": Decimal("3.1"),
+            "spent": 3,
+            "remaining": Decimal("0.1"),
+            "delta_spent": 0,
+        }
     ]
+
+
+def test_the_ledger_and_the_status_show_delta(curator, policy_file):
+    succeeds("budget", "visits", "--limit", "5")
+    for name, delta in {"one": 1e-6, "two": 2e-7, "pure": None}.items():
+        succeeds("publish", "visits", "--policy", policy_file(delta=delta), "--name", name, "--yes")
+    out = succeeds("budget", "visits").out
+    assert "delta adds up to 1.2e-6" in out
+    assert [line.split()[2] for line in out.splitlines()[5:8]] == ["1e-6", "2e-7", "0"]
+    assert succeeds("status").out.splitlines()[-1].split()[:4] == ["two", "public.visits", "1.5", "2e-7"]
+    assert [row["delta"] for row in succeeds("status", "--format=csv").csv()] == [
+        "0.000001",
+        "0",
+        "0.0000002",
+    ]
+    assert "epsilon 1.5 and delta 1e-6 stays spent" in succeeds("retract", "one", "--yes").out
 
 
 def test_a_reloaded_table_is_warned_of_what_its_namesake_spent(curator, policy_file):
@@ -109,7 +131,7 @@ def test_a_bad_limit_changes_nothing(curator, policy_file):
 def test_retract_refunds_nothing(curator, policy_file):
     succeeds("publish", "visits", "--policy", policy_file(), "--yes")
     assert 'Did you mean "visits"' in fails("retract", "visit", "--yes")
-    assert "1.5 stays spent" in succeeds("retract", "visits", "--yes").out
+    assert "epsilon 1.5 stays spent" in succeeds("retract", "visits", "--yes").out
     assert "no release" in fails("histogram", "visits", "age")
     assert "spent 1.5, remaining 0" in succeeds("budget", "visits").out
 

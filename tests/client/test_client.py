@@ -179,3 +179,24 @@ for name in overlook_pg.__all__:
 assert not {"pandas", "numpy", "pglast", "vl_convert"} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_measures_and_grouped_distinct_counts(db):
+    db.curator.execute("CREATE TABLE t AS SELECT n % 2 AS side, n AS pay FROM generate_series(1, 10) AS n")
+    columns, measures = {"side": {"values": [0, 1]}}, {"pay": {"min": 0, "max": 6}}
+    policy = {"epsilon": 1e6, "delta": 1e-9, "columns": columns, "measures": measures, "together": 2}
+    db.publish("t", "t", policy | {"distinct": [{"column": "pay", "by": ["side"]}]})
+    client = Client(db.analyst)
+    [release] = client.releases().to_dicts()
+    assert (release["delta"], release["noise"], release["together"]) == (Decimal("1e-9"), "laplace", 2)
+    assert client.measures("t").rows == [("pay", "integer", 0, 6, 1)]
+    assert [row["by"] for row in client.synopses("t").to_dicts() if row["kind"] == "distinct"] == [["side"]]
+    assert client.distinct_count("t", "pay", filter={"side": 1}).value == 5
+    buckets = client.measure_buckets("t", "pay", "side")
+    assert [(row["sum"], row["mean"]) for row in buckets.to_dicts()] == [(24, 4.8), (21, 4.2)]
+    assert "clamped to [0, 6]" in buckets.notices[0]
+    db.curator.execute("SELECT overlook.set_budget('t', 2e6)")
+    db.publish("bare", "t", {"epsilon": 1, "columns": columns})
+    assert client.measures("bare").rows == []
+    with pytest.raises(overlook_pg.UnknownRelease):
+        client.measures("absent")

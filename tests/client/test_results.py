@@ -86,3 +86,21 @@ def test_labels_stay_text_in_notebooks_and_terminals():
 
 def test_a_long_result_says_that_it_is_cut_short():
     assert repr(result(["n"], [(n,) for n in range(1000)])).endswith("59\n... 1,000 rows in all")
+
+
+@pytest.mark.parametrize(
+    ("columns", "row", "shown"),
+    [
+        ("value ci_low ci_high", (12.48306, 12.4519, 12.5141), "12.483 12.451 12.515"),
+        ("x avg ci_low ci_high", (0.123456, Decimal("7.6543"), 5.4321, 9.8765), "0.123456 7.7 5.4 9.9"),
+        ("round ci_low ci_high", (Decimal("7.7"), 7.61234, 7.71234), "7.7 7.612 7.713"),
+        ("count ci_low ci_high", (111263, 110157, 112369), "111263 110157 112369"),
+        ("n sum sum_ci_low sum_ci_high", (1309, 1309988, 1219121, 1400855), "1309 1310000 1219000 1401000"),
+        ("a b ci_low ci_high", (1.2345, 1.3456, 0.5, 2.5), "1.2345 1.3456 0.5 2.5"),
+        ("avg ci_low ci_high", (None, 0.125, float("inf")), "0.125 inf"),
+    ],
+)
+def test_printing_drops_the_digits_that_the_interval_makes_meaningless(columns, row, shown):
+    answer = result(columns.split(), [row])
+    assert repr(answer).splitlines()[1].split() == shown.split()
+    assert answer.to_csv().splitlines()[1] == ",".join("" if each is None else str(each) for each in row)
