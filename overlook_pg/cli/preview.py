@@ -53,8 +53,9 @@ def preview(
         report = check_policy(connection, source, policy)
         fit = measure_fit(connection, source, policy) if format == OutputFormat.TABLE else None
         overall = [None] if measure is not None and by is None else []
-        charts = {}
-        for column in columns or [*overall, *previewable(report, by, condition, measure)]:
+        wanted: list[str | None] = [*overall, *previewable(report, by, condition, measure)]
+        charts: dict[str | None, Rows] = {}
+        for column in columns or wanted:
             step(f"Counting {column or measure}")
             charts[column] = preview_counts(
                 connection, source, policy, column, by, buckets, condition, confidence, measure

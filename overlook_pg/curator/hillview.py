@@ -32,9 +32,9 @@ def convert(metadata: dict[str, Any], table: list[Column] | None) -> Converted:
     """Without the table's columns, numbers stay numbers and text stays text."""
     quantizations = _quantizations(metadata)
     groups = [group for size in range(3) for group in combinations(quantizations, size)]
-    if len(groups) > limits.SYNOPSES:
+    if len(groups) > limits.LISTED_SYNOPSES:
         raise LimitExceeded(
-            f"{len(quantizations)} columns and their pairs make more than {limits.SYNOPSES} synopses",
+            f"{len(quantizations)} columns and their pairs make more than {limits.LISTED_SYNOPSES} synopses",
             "Remove the columns that you do not need from the file.",
         )
     warnings: list[str] = []

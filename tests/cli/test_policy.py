@@ -15,8 +15,15 @@ def test_check_needs_no_server_for_the_cost_and_the_intervals(policy_file):
     rows = succeeds("policy", "check", policy_file(**SPLIT), "--format", "csv").csv()
     assert [(row["columns"], Decimal(row["epsilon"])) for row in rows] == [("age", 1), ("ward, age", 0.5)]
     # P(|noise| > k) = 2 exp(-(k + 1) eps) / (1 + exp(-eps)) first falls under 1% at these k.
-    for row, exact in zip(rows, [4, 9], strict=True):
+    for synopsis, epsilon, exact in [(["age"], 1, 4), (["ward", "age"], 0.5, 9)]:
+        alone = policy_file(epsilon=epsilon, synopses=[{"columns": synopsis}])
+        [row] = succeeds("policy", "check", alone, "--format", "csv").csv()
         assert exact <= int(row["cell_margin"]) <= exact + 1
+    # The counts by age correct the three cells of each age, which takes off nearly a third of their variance.
+    assert [int(row["cell_margin"]) for row in rows] == [
+        pytest.approx(4.5, abs=0.5),
+        pytest.approx(7.5, abs=0.5),
+    ]
 
 
 def test_check_names_the_field_of_a_bad_policy(policy_file):
