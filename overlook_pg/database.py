@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import psycopg
 
-from overlook_pg.errors import ConnectionFailed, NotInstalled, translated
+from overlook_pg.errors import ConnectionFailed, NotInstalled, OverlookError, translated
 
 Connection = psycopg.Connection[tuple[Any, ...]]
 
@@ -93,3 +93,14 @@ def require_installation(connection: Connection) -> Installation:
             "Run `overlook install` as a superuser, or connect to another database.",
         )
     return installation
+
+
+def require_current(connection: Connection) -> None:
+    """Before calling functions and views that an earlier format lacks."""
+    from overlook_pg.install.package import migrations
+
+    if require_installation(connection).format < len(migrations()):
+        raise OverlookError(
+            "the database's overlook-pg is older than this package",
+            "Run `overlook install` as a superuser to upgrade it. Every answer stays the same.",
+        )

@@ -14,13 +14,18 @@ if TYPE_CHECKING:
 
 _RELEASE_FIELDS = [
     *("release", "source", "epsilon", "storage", "privacy_unit", "published_at", "published_by"),
-    "delta",
+    *("delta", "unit", "period_column", "closed_through", "refreshed_at", "periods_left"),
 ]
 # Through JSON, since a database that waits for its upgrade lacks the later columns.
 _RELEASES = """
     SELECT release, source, epsilon, storage, privacy_unit, published_at::timestamptz(0), published_by,
-           coalesce(later.delta, 0)
-    FROM overlook.releases, jsonb_to_record(to_jsonb(releases)) AS later(delta numeric) ORDER BY release
+           coalesce(later.delta, 0),
+           coalesce(later.unit, 'one ' || coalesce(quote_ident(privacy_unit), 'row')),
+           later.period_column, later.closed_through, later.refreshed_at::timestamptz(0), later.periods_left
+    FROM overlook.releases, jsonb_to_record(to_jsonb(releases)) AS later(
+        delta numeric, unit text, period_column text, closed_through text, refreshed_at text,
+        periods_left integer)
+    ORDER BY release
 """
 
 

@@ -19,11 +19,12 @@ from overlook_pg.cli import (
     policy,
     preview,
     publish,
+    refresh,
     releases,
     sql,
     web,
 )
-from overlook_pg.cli.output import note, say
+from overlook_pg.cli.output import note, print_error, say
 
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
@@ -48,6 +49,7 @@ _COMMANDS: list[Callable[..., None]] = [
     preview.preview,
     web.curate,
     publish.publish,
+    refresh.refresh,
     releases.readers,
     releases.budget,
     releases.retract,
@@ -151,7 +153,4 @@ def _report(error: Exception) -> None:
             f"unexpected {type(error).__name__}: {error}",
             "This is a bug in overlook-pg. Run again with OVERLOOK_DEBUG=1 to see where.",
         )
-    note(f"Error: {error.message}")
-    if error.detail:
-        note(f"Detail: {error.detail}")
-    note(f"Hint: {error.hint or 'Run `overlook status` to check the connection and the installation.'}")
+    print_error(error)

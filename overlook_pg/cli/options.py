@@ -31,6 +31,11 @@ Release = Annotated[str, typer.Argument(metavar="RELEASE", help="The name of a r
 Table = Annotated[str, typer.Argument(metavar="TABLE", help="The source, as SQL names it: sales.orders.")]
 PolicyFile = Annotated[Path, typer.Option("--policy", metavar="FILE", help="The policy, as JSON.")]
 
+Through = Annotated[
+    str | None,
+    typer.Option("--through", metavar="TIME", help="Close only the periods that end by then: 2013-07-01."),
+]
+
 Buckets = Annotated[
     int | None,
     typer.Option(

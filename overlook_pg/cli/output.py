@@ -9,11 +9,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from decimal import Decimal
+from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
 from overlook_pg.cli.options import OutputFormat
 from overlook_pg.curator.json_text import compact_json, dump_json
+
+if TYPE_CHECKING:
+    from overlook_pg.errors import OverlookError
 
 # Control characters, and the marks that break a line or turn its direction.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -45,6 +49,13 @@ def note(text: str = "") -> None:
 
 def warn(text: str) -> None:
     note(f"Warning: {text}")
+
+
+def print_error(error: "OverlookError", subject: str = "") -> None:
+    note(f"Error: {subject}{error.message}")
+    if error.detail:
+        note(f"Detail: {error.detail}")
+    note(f"Hint: {error.hint or 'Run `overlook status` to check the connection and the installation.'}")
 
 
 def print_rows(

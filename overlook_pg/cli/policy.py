@@ -120,6 +120,7 @@ def show(release: Release, dsn: Dsn = None, format: Format = OutputFormat.TABLE)
         origin = "Release {release} of {source}, published by {published_by} on {published_at:%Y-%m-%d}."
         for line in [
             origin.format(**report),
+            *([reports.freshness(report)] if report["growth"] else []),
             "",
             *reports.column_lines(report),
             "",

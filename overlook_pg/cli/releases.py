@@ -11,6 +11,7 @@ from overlook_pg.cli.reports import cost_text, delta_text, number
 from overlook_pg.cli.session import confirm, connected_to_current
 
 if TYPE_CHECKING:
+    from overlook_pg.curator.published import Budget
     from overlook_pg.curator.source import Source
     from overlook_pg.database import Connection
 
@@ -51,50 +52,76 @@ def budget(
         str | None,
         typer.Option("--limit", metavar="EPSILON", help="Set the total that the table's releases may spend."),
     ] = None,
+    pool: Annotated[
+        str | None,
+        typer.Option("--pool", metavar="NAME", help="Share one budget with the other tables of this pool."),
+    ] = None,
     dsn: Dsn = None,
     format: Format = OutputFormat.TABLE,
 ) -> None:
     """Show or set how much epsilon a table's releases may spend."""
+    from overlook_pg.client import Client
     from overlook_pg.curator.published import budget_of
     from overlook_pg.curator.source import find_source
 
     wanted = None if limit is None else _epsilon(limit)
     with connected_to_current(dsn) as connection:
         source = find_source(connection, table)
+        if wanted is None and pool is not None:
+            wanted = _budget_of_pool(connection, pool)
         if wanted is not None:
-            connection.execute("SELECT overlook.set_budget(%s, %s)", [source.qualified, wanted])
+            Client(connection).set_budget(source.qualified, wanted, pool=pool)
         state = budget_of(connection, source)
         warn_of_namesakes(connection, source)
-        ledger = connection.execute(
-            """SELECT release, epsilon, delta, published_at::timestamp(0), published_by,
-                      retracted_at::timestamp(0), retracted_by
-               FROM overlook.ledger WHERE source = %s ORDER BY entry""",
-            [source.qualified],
-        ).fetchall()
-        changes = connection.execute(
-            """SELECT budget, recorded_at::timestamp(0), curator FROM overlook.history
-               WHERE source = %s AND action = 'set_budget' ORDER BY entry""",
-            [source.qualified],
-        ).fetchall()
+        if format != OutputFormat.TABLE:
+            row = [source.qualified, *(state or (None, 0, None, 0, None))]
+            print_rows(["source", "budget", "spent", "remaining", "delta_spent", "pool"], [row], format)
+        elif state is None:
+            say(f"{source.qualified} has no budget yet. Its first release sets one, or --limit does.")
+        else:
+            _print_account(connection, source, state)
 
-    if format != OutputFormat.TABLE:
-        row = [source.qualified, *(state or (None, 0, None, 0))]
-        print_rows(["source", "budget", "spent", "remaining", "delta_spent"], [row], format)
-    elif state is None:
-        say(f"{source.qualified} has no budget yet. Its first release sets one, or --limit does.")
-    else:
-        say("{}: budget {}, spent {}, remaining {}.".format(source.qualified, *map(number, state[:3])))
-        if state.delta_spent:
-            say(f"Its releases' delta adds up to {delta_text(state.delta_spent)}.")
-        if ledger:
-            say()
-            print_rows(
-                ["release", "epsilon", "delta", "published", "by", "retracted", "by"],
-                [[name, epsilon, delta_text(delta), *rest] for name, epsilon, delta, *rest in ledger],
-            )
-        if changes:
-            say()
-            print_rows(["budget", "set", "by"], changes)
+
+def _budget_of_pool(connection: "Connection", pool: str) -> Decimal:
+    from overlook_pg.errors import InvalidArgument
+
+    found = connection.execute("SELECT budget FROM overlook.budgets WHERE pool = %s", [pool]).fetchone()
+    if found is None:
+        raise InvalidArgument(f'there is no pool "{pool}" yet', "To start it, give its budget with --limit.")
+    return Decimal(found[0])
+
+
+def _print_account(connection: "Connection", source: "Source", state: "Budget") -> None:
+    own = {"source": source.qualified, "pool": state.pool}
+    holder = source.qualified
+    if state.pool:
+        members = connection.execute(
+            "SELECT source FROM overlook.budgets WHERE pool = %(pool)s ORDER BY 1", own
+        )
+        holder = f'The pool "{state.pool}" ({", ".join(name for (name,) in members)})'
+    say("{}: budget {}, spent {}, remaining {}.".format(holder, *map(number, state[:3])))
+    if state.delta_spent:
+        say(f"Its releases' delta adds up to {delta_text(state.delta_spent)}.")
+    ledger = connection.execute(
+        """SELECT release, source, epsilon, delta, unit,
+                  published_at::timestamp(0), published_by, retracted_at::timestamp(0), retracted_by
+           FROM overlook.ledger WHERE source = %(source)s OR pool = %(pool)s ORDER BY entry""",
+        own,
+    ).fetchall()
+    if ledger:
+        header = ["release", "source", "epsilon", "delta", "unit", "published", "by", "retracted", "by"]
+        rows = [header, *([*row[:3], delta_text(row[3]), *row[4:]] for row in ledger)]
+        header, *rows = [row if state.pool else [row[0], *row[2:]] for row in rows]
+        say()
+        print_rows(header, rows)
+    changes = connection.execute(
+        """SELECT budget, recorded_at::timestamp(0), curator FROM overlook.history
+           WHERE source = %(source)s AND action = 'set_budget' ORDER BY entry""",
+        own,
+    ).fetchall()
+    if changes:
+        say()
+        print_rows(["budget", "set", "by"], changes)
 
 
 def retract(release: Release, yes: Yes = False, dsn: Dsn = None) -> None:

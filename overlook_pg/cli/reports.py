@@ -11,9 +11,7 @@ SYNOPSIS_FIELDS = [
     *("synopsis", "kind", "columns", "epsilon", "cells", "cell_margin", "range_margin"),
     *("bucket_margin", "measure", "sum_margin", "by"),
 ]
-_RELEASE_TABLE = [
-    *("release", "source", "epsilon", "delta", "storage", "privacy_unit", "published_at", "published_by"),
-]
+_RELEASE_TABLE = ["release", "source", "epsilon", "delta", "storage", "unit", "published_at", "published_by"]
 _BESIDE = ["mean +/-", "by a column", "by two", "by three"]
 
 
@@ -32,6 +30,17 @@ def cost_text(epsilon: Decimal | int, delta: Decimal | int | None) -> str:
     return f"epsilon {number(epsilon)}" + (f" and delta {delta_text(delta)}" if delta else "")
 
 
+def counted(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def freshness(release: Report) -> str:
+    """Of a growing release: a row of overlook.releases, or the reply of overlook.refresh."""
+    through, left = release["closed_through"], release["periods_left"]
+    held = f"It holds the rows before {through}" if through else "It holds no period yet"
+    return f"{held}, with room for {counted(left, 'more period')}." if left else f"{held}, and is full."
+
+
 def synopsis_rows(report: Report) -> list[list[object]]:
     values = ([each.get(field) for field in SYNOPSIS_FIELDS] for each in report["synopses"])
     return [[", ".join(each) if isinstance(each, list) else each for each in row] for row in values]
@@ -39,14 +48,27 @@ def synopsis_rows(report: Report) -> list[list[object]]:
 
 def total_line(report: Report) -> str:
     unit, delta = report["privacy_unit"], report.get("delta")
-    protected = f"each {unit['column']} (up to {unit['max_rows']:,} rows)" if unit else "each row"
+    period = f" in each period of {growth['column']}" if (growth := report.get("growth")) else ""
+    protected = f"each {unit['column']}{period} (up to {unit['max_rows']:,} rows)" if unit else "each row"
     total = number(report["epsilon"]) + (f", with delta {delta_text(delta)}" if delta else "")
     noise = f" Noise: {report['noise'].capitalize()}." if delta else ""
     return f"Total epsilon: {total}, protecting {protected}.{noise} Storage: {report['storage']}."
 
 
 def cost_lines(report: Report) -> list[str]:
-    return [*_count_lines(report), *_mean_lines(report), total_line(report)]
+    return [*_count_lines(report), *_mean_lines(report), *_growth_lines(report), total_line(report)]
+
+
+def _growth_lines(report: Report) -> list[str]:
+    if not (growth := report.get("growth")):
+        return []
+    lines = [
+        f"It grows by {growth['column']}, for {counted(growth['periods'], 'period')}. "
+        "Each +/- is for all of them together, near the end."
+    ]
+    if unit := report["privacy_unit"]:
+        lines.append(f"The total is paid again for each period in which one {unit['column']} has rows.")
+    return lines
 
 
 def _count_lines(report: Report) -> list[str]:
@@ -66,9 +88,9 @@ def _count_lines(report: Report) -> list[str]:
     if grouped:
         counts = (each for each in report["synopses"] if each["kind"] != "measure")
         worst = max(counts, key=_bucket_margin)
+        widest = f"+/- {_bucket_margin(worst):,}, for ({summary.title(worst, report)})"
         legend.append(
-            f"The widest for a bucket is +/- {_bucket_margin(worst):,}, for ({summary.title(worst)}). "
-            f"There are {len(report['synopses']):,} synopses in all."
+            f"The widest for a bucket is {widest}. There are {len(report['synopses']):,} synopses in all."
         )
     return [*_filled_table(table), "", *legend]
 
@@ -151,7 +173,12 @@ def fit_lines(report: Report, fit: Report) -> list[str]:
 def release_lines(releases: Sequence[Report]) -> list[str]:
     table: dict[str, list[object]] = {field: [each[field] for each in releases] for field in _RELEASE_TABLE}
     table["delta"] = [delta_text(each["delta"]) if each["delta"] else None for each in releases]
-    return _filled_table(table)
+    growing = [
+        f"{each['release']} grows by {each['period_column']}. {freshness(each)}"
+        for each in releases
+        if each["period_column"]
+    ]
+    return _filled_table(table) + ([""] if growing else []) + growing
 
 
 def _filled_table(table: dict[str, list[object]]) -> list[str]:

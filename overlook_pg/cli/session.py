@@ -16,16 +16,30 @@ if TYPE_CHECKING:
 class Notices:
     """Prints what the server says besides its answers, each thing once."""
 
-    def __init__(self) -> None:
+    def __init__(self, held: bool = False) -> None:
+        """If `held`, nothing is printed before `print_held`."""
+        self._held = held
+        self._waiting: list[tuple[bool, str, str | None]] = []
         self._printed: set[str] = set()
 
     def __call__(self, notice: "Diagnostic") -> None:
-        message = notice.message_primary or ""
-        if message not in self._printed:
-            self._printed.add(message)
-            (warn if notice.severity_nonlocalized == "WARNING" else note)(message)
-            if notice.message_hint:
-                note(f"Hint: {notice.message_hint}")
+        is_warning = notice.severity_nonlocalized == "WARNING"
+        self._waiting.append((is_warning, notice.message_primary or "", notice.message_hint))
+        if not self._held:
+            self.print_held()
+
+    def print_held(self) -> None:
+        while self._waiting:
+            is_warning, message, hint = self._waiting.pop(0)
+            if message not in self._printed:
+                self._printed.add(message)
+                (warn if is_warning else note)(message)
+                if hint:
+                    note(f"Hint: {hint}")
+
+    def forget(self) -> None:
+        self._waiting.clear()
+        self._printed.clear()
 
     def warn_of(self, warnings: list[str]) -> None:
         """Prints a report's warnings, which the server may send as notices too."""
@@ -56,17 +70,10 @@ def connected(
 
 @contextmanager
 def connected_to_current(dsn: str | None, notices: Notices | None = None) -> Iterator["Connection"]:
-    """For commands that call functions and views that an earlier format lacks."""
-    from overlook_pg.database import require_installation
-    from overlook_pg.errors import OverlookError
-    from overlook_pg.install.package import migrations
+    from overlook_pg.database import require_current
 
     with connected(dsn, installed=False, notices=notices) as connection:
-        if require_installation(connection).format < len(migrations()):
-            raise OverlookError(
-                "the database's overlook-pg is older than this package",
-                "Run `overlook install` as a superuser to upgrade it. Every answer stays the same.",
-            )
+        require_current(connection)
         yield connection
 
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date, time
 from decimal import Decimal
 from enum import Enum
@@ -11,13 +11,14 @@ from typing import TypeVar
 
 from psycopg import sql
 
-from overlook_pg.errors import InvalidArgument
+from overlook_pg.errors import InvalidArgument, InvalidPolicy
 
 T = TypeVar("T")
 Value = str | int | float | Decimal | date | time
 Filter = Mapping[str, object] | str
 
 _FILTER_DEPTH = 3  # column, comparison, list
+_POLICY_DEPTH = 6
 _FILTER_HINT = 'Write a filter as {"origin": ["JFK", "LGA"], "dep_delay": {">=": 15}}. None means missing.'
 
 
@@ -59,6 +60,42 @@ def fraction(value: float, what: str) -> sql.Composable:
     if not isinstance(number, Decimal):
         raise InvalidArgument(f"{what} must be a number between 0 and 1", "Write 95% as 0.95.")
     return _number(number)
+
+
+def number(value: float | Decimal, what: str) -> sql.Composable:
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal) or not math.isfinite(value):
+        raise InvalidArgument(f"{what} must be a finite number", f"Try {what}=1.")
+    return alike([value])[0]
+
+
+def switch(value: bool, what: str) -> sql.Composable | None:
+    """Strict, since the text "no" is true in Python."""
+    if not isinstance(value, bool):
+        raise InvalidArgument(f"{what} must be True or False", f"Try {what}=True.")
+    return sql.Literal(True) if value else None
+
+
+def moment(value: date | str | None) -> sql.Composable | None:
+    return None if value is None else alike([value])[0]
+
+
+def roles(names: Iterable[str]) -> sql.Composable:
+    listing = [] if isinstance(names, Collection) and not names and names != "" else listed(names, "readers")
+    return sql.SQL("{}::text[]").format(array(name(each, "a reader") for each in listing))
+
+
+def policy_json(policy: Mapping[str, object] | str) -> sql.Composable:
+    """Text is read strictly: PostgreSQL would keep only the last of two keys of one name."""
+    from overlook_pg.curator.typed_json import BadJson, parse_json
+
+    if isinstance(policy, str):
+        try:
+            policy = parse_json(check_text(policy, "the policy"))
+        except BadJson as error:
+            raise InvalidPolicy(f"invalid policy: {error}", error.hint) from None
+    if not isinstance(policy, Mapping):
+        raise InvalidPolicy("the policy must be a dict, or its JSON", 'It has "epsilon" and "columns".')
+    return sql.Literal(_json(policy, _POLICY_DEPTH, "policy"))
 
 
 def alike(values: Iterable[Value | None]) -> list[sql.Composable]:
@@ -111,7 +148,7 @@ def filter_json(filter: Filter | None) -> sql.Composable | None:
         return sql.Literal(filter)
     if filter is not None and not isinstance(filter, Mapping):
         raise InvalidArgument("the filter must be a dict", _FILTER_HINT)
-    return sql.Literal(_json(filter, _FILTER_DEPTH)) if filter else None
+    return sql.Literal(_json(filter, _FILTER_DEPTH, "filter")) if filter else None
 
 
 def _number(value: Decimal) -> sql.Composable:
@@ -119,20 +156,21 @@ def _number(value: Decimal) -> sql.Composable:
     return sql.SQL(str(value))
 
 
-def _json(value: object, depth: int) -> str:
+def _json(value: object, depth: int, what: str) -> str:
     """As json.dumps, but decimals stay exact, and dates, sets and numpy's values are understood."""
     if isinstance(value, str | bytes) or not isinstance(value, Iterable):
         plain = _plain(value)
         return str(plain) if isinstance(plain, Decimal) else json.dumps(plain, ensure_ascii=False)
     if depth == 0:
-        raise InvalidArgument("the filter is nested too deeply", _FILTER_HINT)
+        hint = _FILTER_HINT if what == "filter" else "Check its brackets."
+        raise InvalidArgument(f"the {what} is nested too deeply", hint)
     if isinstance(value, Mapping):
         pairs = (
-            f"{_json(check_text(key, 'a key of the filter'), 0)}: {_json(item, depth - 1)}"
+            f"{_json(check_text(key, f'a key of the {what}'), 0, what)}: {_json(item, depth - 1, what)}"
             for key, item in value.items()
         )
         return "{" + ", ".join(pairs) + "}"
-    return "[" + ", ".join(_json(item, depth - 1) for item in value) + "]"
+    return "[" + ", ".join(_json(item, depth - 1, what) for item in value) + "]"
 
 
 def _plain(value: object) -> str | Decimal | bool | None:

@@ -1,14 +1,15 @@
-"""One method for each of the analyst's SQL functions."""
+"""One method for each of the analyst's SQL functions, and for the curator's that change a release."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import date, datetime
+from decimal import Decimal
 from threading import RLock
 from typing import TYPE_CHECKING, Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from psycopg.errors import Diagnostic
-from psycopg.sql import SQL, Composable
+from psycopg.sql import NULL, SQL, Composable
 
 from overlook_core.errors import shown, suggestion
 from overlook_pg.client import arguments
@@ -19,6 +20,7 @@ from overlook_pg.database import (
     Installation,
     open_connection,
     readable_times,
+    require_current,
     require_installation,
     unprepared,
 )
@@ -37,10 +39,13 @@ _EVERY_CELL = (
 )
 
 _CUT = "cuts through a cell"
+_REFRESHED = (
+    "release text, closed integer, closed_through text, periods_left integer, late_rows bigint, outside jsonb"
+)
 
 
 class Client:
-    """Asks questions of published releases. No call spends any epsilon."""
+    """Asks questions of releases, and lets a curator manage them. Only `publish` spends any epsilon."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -60,7 +65,7 @@ class Client:
         """The releases in this database."""
         fields = self._fields(
             "release, source, epsilon, storage, privacy_unit, max_rows, published_at, published_by",
-            "delta, noise, together",
+            "delta, noise, together, unit, period_column, closed_through, refreshed_at, periods_left",
         )
         statement = SQL("SELECT {} FROM overlook.releases ORDER BY release").format(fields)
         with self._taken(), readable_times(self._connection):
@@ -213,6 +218,57 @@ class Client:
         comments = [f"-- {line}" for notice in rewritten.notices for line in notice.splitlines()]
         return "\n".join([*comments, f"{rewritten.sql};"])
 
+    def publish(
+        self,
+        release: str,
+        source: str,
+        policy: Mapping[str, object] | str,
+        *,
+        readers: Iterable[str] | None = None,
+        through: date | str | None = None,
+        replace: bool = False,
+    ) -> Result:
+        """Publishes a table or view, named as in SQL. This spends the policy's epsilon for good."""
+        given = [
+            arguments.name(release, "release"),
+            arguments.name(source, "source"),
+            arguments.policy_json(policy),
+        ]
+        named = {
+            "readers": None if readers is None else arguments.roles(readers),
+            "through": arguments.moment(through),
+            "replace": arguments.switch(replace, "replace"),
+        }
+        return self._change("SELECT {} AS release", _invocation(SQL("overlook.publish"), given, named))
+
+    def refresh(self, release: str, *, through: date | str | None = None, check_all: bool = False) -> Result:
+        """Closes the periods of a growing release that are due. One row says what that did."""
+        named = {"through": arguments.moment(through), "check_all": arguments.switch(check_all, "check_all")}
+        call = _invocation(SQL("overlook.refresh"), [arguments.name(release, "release")], named)
+        return self._change(f"SELECT * FROM jsonb_to_record({{}}) AS refreshed({_REFRESHED})", call)
+
+    def set_budget(self, source: str, epsilon: float | Decimal, *, pool: str | None = None) -> Result:
+        """Sets the total that a source's releases may spend, or those of all the sources in a pool."""
+        given = [arguments.name(source, "source"), arguments.number(epsilon, "epsilon")]
+        named = {"pool": None if pool is None else arguments.name(pool, "pool")}
+        return self._change("SELECT {} AS budget", _invocation(SQL("overlook.set_budget"), given, named))
+
+    def set_readers(self, release: str, readers: Iterable[str] | None) -> Result:
+        """Keeps a release to the analysts in these roles. None is every analyst."""
+        given = [arguments.name(release, "release"), NULL if readers is None else arguments.roles(readers)]
+        return self._change("SELECT {} AS release", _invocation(SQL("overlook.set_readers"), given, {}))
+
+    def retract(self, release: str) -> Result:
+        """Destroys a release, and the views that are built on it. This refunds nothing."""
+        call = _invocation(SQL("overlook.retract"), [arguments.name(release, "release")], {})
+        return self._change("SELECT {} AS release", call)
+
+    def _change(self, template: str, call: Composable) -> Result:
+        """In a transaction, so that a call whose program is killed commits nothing."""
+        with self._taken(), self._connection.transaction():
+            require_current(self._connection)
+            return Result(*self._run(SQL(template).format(call)))
+
     def _rewrite(self, query: str, confidence: float) -> "Rewritten":
         from overlook_pg.rewriter import rewrite  # only plain SQL pays for importing pglast
 
@@ -276,12 +332,9 @@ class Client:
         if confidence != CONFIDENCE:
             named["confidence"] = arguments.fraction(confidence, "confidence")
         given = [arguments.name(release, "release"), *leading]
-        given += [
-            SQL("{} => {}").format(SQL(key), value) for key, value in named.items() if value is not None
-        ]
         schema = self._api_schema()
         target = SQL(function) if "." in function else arguments.function(schema, f"private_{function}")
-        return self._run(SQL("SELECT * FROM {}({})").format(target, SQL(", ").join(given)))
+        return self._run(SQL("SELECT * FROM {}").format(_invocation(target, given, named)))
 
     def _run(self, statement: Composable) -> _Answer:
         notices: list[str] = []
@@ -314,6 +367,13 @@ def client_owning(connection: Connection) -> Client:
         connection.close()
         raise
     return client
+
+
+def _invocation(
+    function: Composable, given: list[Composable], named: Mapping[str, Composable | None]
+) -> Composable:
+    pairs = [SQL("{} => {}").format(SQL(key), value) for key, value in named.items() if value is not None]
+    return SQL("{}({})").format(function, SQL(", ").join([*given, *pairs]))
 
 
 def _in_zone(rows: list[tuple[Any, ...]], name: str | None) -> list[tuple[Any, ...]]:

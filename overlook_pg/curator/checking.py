@@ -28,8 +28,9 @@ def _as_written(report: dict[str, Any], policy: str) -> dict[str, Any]:
     columns = sorted(report["columns"], key=lambda each: places.get(each["name"], 0))
     synopses = report["synopses"]
     if written.get("synopses") is None and not written.get("together"):  # it starts with one for each column
-        first = sorted(synopses[: len(columns)], key=lambda each: places.get(each["columns"][0], 0))
-        synopses = first + synopses[len(columns) :]
+        singles = len(columns) - bool(report.get("growth"))
+        first = sorted(synopses[:singles], key=lambda each: places.get(each["columns"][0], 0))
+        synopses = first + synopses[singles:]
     totals = {"epsilon": written["epsilon"], "delta": written.get("delta")}
     return report | totals | {"columns": columns, "synopses": synopses}
 
@@ -46,8 +47,9 @@ def previewable(
     """The columns that some synopsis holds together with `by`, the filter's columns and the measure."""
     filtered = load_json(filter or "{}")
     others = {*(filtered if isinstance(filtered, dict) else ()), *([by] if by else [])}
+    period = [report["growth"]["column"]] if report.get("growth") else []
     groups = [
-        set(each["columns"])
+        {*each["columns"], *period}
         for each in report["synopses"]
         if each["kind"] != "distinct" and each["measure"] == measure
     ]

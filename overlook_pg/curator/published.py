@@ -11,7 +11,19 @@ from overlook_pg.database import Connection
 
 # jsonb keeps no order of keys, so they are put back as the manual writes them.
 _KEY_ORDER = ["column", "columns", "min", "boundaries", "max", "step", "values", "timezone", "branching"]
-_TOP_ORDER = ["epsilon", "delta", "columns", "measures", "together", "synopses", "distinct", "privacy_unit"]
+_TOP_ORDER = [
+    *(
+        "epsilon",
+        "delta",
+        "columns",
+        "measures",
+        "together",
+        "synopses",
+        "distinct",
+        "privacy_unit",
+        "growth",
+    ),
+]
 
 
 class Budget(NamedTuple):
@@ -19,6 +31,7 @@ class Budget(NamedTuple):
     spent: Decimal
     remaining: Decimal
     delta_spent: Decimal
+    pool: str | None  # if there is one, the other fields are its own
 
 
 def published_release(connection: Connection, release: str) -> dict[str, Any]:
@@ -39,12 +52,14 @@ def published_release(connection: Connection, release: str) -> dict[str, Any]:
         if key in policy:
             policy[key] = {each["name"]: _ordered(policy[key][each["name"]], _KEY_ORDER) for each in entries}
     parts = {"columns": columns, "measures": measures, "synopses": synopses}
+    periods = {each["name"]: each["cells"] for each in columns}.get(found.get("period_column"))
+    found["growth"] = periods and {"column": found["period_column"], "periods": periods}
     return found | parts | {"policy": policy, "privacy_unit": unit}
 
 
 def budget_of(connection: Connection, source: Source) -> Budget | None:
     row = connection.execute(
-        """SELECT budget, spent, remaining, delta_spent FROM overlook.budgets
+        """SELECT budget, spent, remaining, delta_spent, pool FROM overlook.budgets
            WHERE relation = %s::pg_catalog.regclass""",
         [source.qualified],
     ).fetchone()

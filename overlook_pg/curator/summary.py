@@ -42,9 +42,9 @@ def count_groups(report: Report) -> list[Group]:
     alike = defaultdict(list)
     for place, each in enumerate(synopses):
         counted = each["columns"][0] if each["kind"] == "distinct" else ""
-        alike[counted, len(axes(each)), place * (len(synopses) <= _LISTED)].append(each)
+        alike[counted, len(axes(each, report)), place * (len(synopses) <= _LISTED)].append(each)
     keys = sorted(alike, key=lambda key: (bool(key[0]), key[2], key[:2]))
-    return [_group(alike[key]) for key in keys]
+    return [_group(alike[key], report) for key in keys]
 
 
 def measure_costs(report: Report) -> list[MeasureCost]:
@@ -52,8 +52,9 @@ def measure_costs(report: Report) -> list[MeasureCost]:
     for name in (each["name"] for each in report.get("measures", ())):
         own = [each for each in report["synopses"] if each["measure"] == name]
         margins = {
-            size: _typical([each["sum_margin"] for each in own if len(each["columns"]) == size]) / MEAN_ROWS
-            for size in sorted({len(each["columns"]) for each in own})
+            size: _typical([each["sum_margin"] for each in own if len(axes(each, report)) == size])
+            / MEAN_ROWS
+            for size in sorted({len(axes(each, report)) for each in own})
         }
         costs.append(MeasureCost(name, len(own), _epsilon(own), margins))
     return costs
@@ -77,22 +78,22 @@ def clamping_matters(found: Report) -> bool:
     return mean is not None and move is not None and abs(move) > abs(mean) * _NOTABLE_MOVE
 
 
-def axes(synopsis: Report) -> Sequence[str]:
-    """The columns whose cells a synopsis has."""
+def axes(synopsis: Report, report: Report) -> Sequence[str]:
+    """The columns whose cells a synopsis has, but for the period, which all have."""
     names: Sequence[str] = synopsis.get("by") or () if synopsis["kind"] == "distinct" else synopsis["columns"]
-    return names
+    return [name for name in names if name != (report.get("growth") or {}).get("column")]
 
 
-def title(synopsis: Report) -> str:
-    by = ", ".join(axes(synopsis))
+def title(synopsis: Report, report: Report) -> str:
+    by = ", ".join(axes(synopsis, report))
     if synopsis["kind"] == "counts":
         return by or _SETS[0]
     subject = f"distinct {synopsis['columns'][0]}" if synopsis["kind"] == "distinct" else synopsis["measure"]
     return f"{subject} by {by}" if by else subject
 
 
-def _group(synopses: list[Report]) -> Group:
-    first, size, alone = synopses[0], len(axes(synopses[0])), len(synopses) == 1
+def _group(synopses: list[Report], report: Report) -> Group:
+    first, size, alone = synopses[0], len(axes(synopses[0], report)), len(synopses) == 1
     name = _SETS[size]
     if first["kind"] == "distinct":
         name = f"distinct {first['columns'][0]} by {'a column' if size == 1 else name}"
@@ -101,7 +102,7 @@ def _group(synopses: list[Report]) -> Group:
         for field in ("cell_margin", "bucket_margin", "range_margin")
     )
     cells = first["cells"] if alone else None
-    name = title(first) if alone else name
+    name = title(first, report) if alone else name
     return Group(name, first["kind"], size, len(synopses), _epsilon(synopses), cells, cell, bucket, span)
 
 

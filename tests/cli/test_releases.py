@@ -91,6 +91,7 @@ def test_a_second_release_needs_a_new_name_and_a_larger_budget(curator, policy_f
             "spent": 3,
             "remaining": Decimal("0.1"),
             "delta_spent": 0,
+            "pool": None,
         }
     ]
 
@@ -109,6 +110,21 @@ def test_the_ledger_and_the_status_show_delta(curator, policy_file):
         "0.0000002",
     ]
     assert "epsilon 1.5 and delta 1e-6 stays spent" in succeeds("retract", "one", "--yes").out
+
+
+def test_the_tables_of_a_pool_share_one_budget(curator, policy_file):
+    curator.curator.execute("CREATE TABLE stays AS TABLE visits")
+    assert "--limit" in fails("budget", "visits", "--pool", "patients")
+    succeeds("budget", "visits", "--pool", "patients", "--limit", "2")
+    succeeds("publish", "visits", "--policy", policy_file(), "--yes")
+    out = succeeds("budget", "stays", "--pool", "patients").out
+    assert 'The pool "patients" (public.stays, public.visits): budget 2, spent 1.5, remaining 0.5.' in out
+    assert out.splitlines()[4].split()[:6] == ["visits", "public.visits", "1.5", "0", "one", "row"]
+    assert "0.5 left" in fails("publish", "stays", "--policy", policy_file(), "--yes")
+    assert "stays in it" in fails("budget", "visits", "--pool", "other", "--limit", "9")
+    succeeds("budget", "stays", "--limit", "3")
+    [row] = succeeds("budget", "visits", "--format=csv").csv()
+    assert (row["budget"], row["pool"]) == ("3", "patients")
 
 
 def test_a_reloaded_table_is_warned_of_what_its_namesake_spent(curator, policy_file):
