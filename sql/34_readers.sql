@@ -16,7 +16,7 @@ CREATE OR REPLACE VIEW overlook_private.listed_roles AS
 CREATE OR REPLACE VIEW overlook_private.rights AS
     SELECT release_id, source_id, rolname AS role, restricted, oversees, NOT restricted OR oversees OR EXISTS (
         SELECT FROM overlook_private.listed_roles
-        WHERE list = release_id::text::name AND is_reader AND pg_has_role(roles.oid, grantee, 'USAGE')) AS reads, sees_all
+        WHERE list = release_id::text::name AND is_reader AND pg_has_role(roles.oid, grantee, 'USAGE')) AS reads
     FROM overlook_private.audiences, pg_roles AS roles,
     LATERAL (SELECT rolsuper OR EXISTS (
         SELECT FROM overlook_private.source_relations AS links JOIN pg_class ON pg_class.oid = relation

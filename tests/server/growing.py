@@ -51,5 +51,9 @@ def third_week(connection):
     )
 
 
+def all_time(connection):
+    return rows(connection, "SELECT * FROM private_heatmap('t', 'x', 'colour')")
+
+
 def differing(first, second):
     return sum(one.count != other.count for one, other in zip(first, second, strict=True))

@@ -6,7 +6,18 @@ from datetime import UTC, date, datetime, timedelta
 import psycopg
 import pytest
 
-from tests.server.growing import NOISY, POLICY, answers, differing, publish_visits, refresh, third_week, total
+from tests.server.growing import (
+    NOISY,
+    POLICY,
+    VISITS,
+    all_time,
+    answers,
+    differing,
+    publish_visits,
+    refresh,
+    third_week,
+    total,
+)
 from tests.server.helpers import EXACT, column, notices, refused, rows, value, wait_until_blocked
 
 PERSON = {"privacy_unit": {"column": "person", "max_rows": 30, "per": "period"}}
@@ -133,19 +144,34 @@ def test_the_stored_size_of_a_closing_owes_nothing_to_the_values(db):
 
 
 @pytest.mark.parametrize("noise", NOISY)
-def test_a_refresh_that_is_rolled_back_leaves_no_noise_to_be_used_again(db, noise):
-    """Under the same noise, one more row would change hardly any of the 30 counts."""
-    publish_visits(db, **NOISY[noise])
-    before = answers(db.curator, "2024-01-15")
-    with db.curator.transaction(force_rollback=True):
-        refresh(db.curator, "2024-01-22")
-        first = third_week(db.curator)
-    assert not third_week(db.curator)[0].count
-    db.curator.execute("INSERT INTO t VALUES ('2024-01-17', 1, 'red')")
-    refresh(db.curator, "2024-01-22")
-    assert third_week(db.curator) == third_week(db.analyst)
-    assert differing(first, third_week(db.curator)) > 15
-    assert answers(db.curator, "2024-01-15") == before
+@pytest.mark.parametrize("loss", ["ROLLBACK", "ROLLBACK TO earlier", "killed", "another waits"])
+def test_a_lost_refresh_leaves_no_noise_to_be_used_again(db, noise, loss):
+    """The rows stay as they are, so under the same noise none of the 30 counts would differ.
+    After four weeks, all time is one node, which also holds the weeks that were closed before."""
+    weeks = POLICY["columns"]["at"] | {"max": "2024-02-25", "branching": 2}
+    publish_visits(db, columns=POLICY["columns"] | {"at": weeks}, **NOISY[noise])
+    before, loser = answers(db.curator, "2024-01-15"), db.connect("curator")
+    loser.execute("BEGIN; SAVEPOINT earlier")
+    refresh(loser, "2024-01-29")
+    lost = third_week(loser), all_time(loser)
+    assert not any(each.count for each in third_week(db.analyst))
+    winner = db.curator if loss in ("killed", "another waits") else loser
+    with ThreadPoolExecutor() as pool:
+        if winner is loser:
+            loser.execute(loss)
+        again = pool.submit(refresh, winner, "2024-01-29")
+        if winner is not loser:
+            wait_until_blocked(db, winner)
+        if loss == "killed":
+            db.admin.execute("SELECT pg_terminate_backend(%s)", [loser.info.backend_pid])
+        elif loss == "another waits":
+            loser.execute("ROLLBACK")
+        assert again.result()["closed"] == 2
+    winner.commit()
+    found = third_week(winner), all_time(winner)
+    assert found == (third_week(db.analyst), all_time(db.analyst))
+    assert min(map(differing, lost, found)) > 15
+    assert answers(winner, "2024-01-15") == before
 
 
 def test_a_killed_refresh_leaves_nothing(db):
@@ -169,20 +195,41 @@ def test_a_killed_refresh_leaves_nothing(db):
 
 @pytest.mark.parametrize("isolation", ["READ COMMITTED", "REPEATABLE READ"])
 def test_two_refreshes_at_once_close_each_period_once(db, isolation):
-    publish_visits(db)
+    """The second has counted one more row in the third week. That count must never meet the first's noise."""
+    publish_visits(db, **NOISY["gaussian"])
     other = db.connect("curator")
     other.execute(f"SET default_transaction_isolation = '{isolation}'")
     with ThreadPoolExecutor() as pool:
         with db.curator.transaction():
             refresh(db.curator, "2024-01-22")
+            first = answers(db.curator, "2024-01-22")
+            db.admin.execute("INSERT INTO t VALUES ('2024-01-17', 1, 'red')")
             second = pool.submit(refresh, other, "2024-01-29")
             wait_until_blocked(db, other)
         if isolation == "REPEATABLE READ":
             with pytest.raises(psycopg.errors.SerializationFailure):
                 second.result()
             second = pool.submit(refresh, other, "2024-01-29")
-        assert second.result()["closed"] == 1
-    assert column(db.analyst, "SELECT count FROM private_histogram('t', 'at')") == [700] * 4
+        assert (second.result()["closed"], second.result()["late_rows"]) == (1, 1)
+    assert answers(other, "2024-01-22") == answers(db.analyst, "2024-01-22") == first
+    assert column(db.analyst, "SELECT periods FROM overlook.closings ORDER BY closed_through") == [2, 1, 1]
+
+
+def test_a_row_that_slips_past_the_filter_changes_no_closed_period(db):
+    """Each row's time is read three times: for both ends of the filter, and for its cell."""
+    db.curator.execute(
+        f"""CREATE TABLE visits AS {VISITS}; CREATE SEQUENCE readings;
+            CREATE FUNCTION slipping(at timestamptz) RETURNS timestamptz STABLE LANGUAGE plpgsql AS $$ BEGIN
+                RETURN at - (nextval('public.readings') % 3 = 0)::int * interval '1 week'; END $$;
+            CREATE VIEW t AS SELECT * FROM visits"""
+    )
+    publish_visits(db, table=None)
+    db.curator.execute(
+        """CREATE OR REPLACE VIEW t AS SELECT slipping(at) AS at, x, colour, person, price FROM visits
+           WHERE at = '2024-01-17 00:00 America/New_York'"""
+    )
+    refresh(db.curator, "2024-01-22")
+    assert column(db.analyst, "SELECT count FROM private_histogram('t', 'at')") == [700, 700, 0]
 
 
 def test_closings_of_different_histories_do_not_open_together(db):
@@ -194,10 +241,24 @@ def test_closings_of_different_histories_do_not_open_together(db):
         total(db.analyst, {"at": "2024-01-15"})
 
 
+def test_no_one_elses_refresh_shows_a_publisher_the_rows_that_are_hidden_from_them(db):
+    db.admin.execute(
+        f"""CREATE TABLE t AS {VISITS}; GRANT SELECT ON t TO curator;
+            ALTER TABLE t ENABLE ROW LEVEL SECURITY; CREATE POLICY own ON t USING (x = 0)"""
+    )
+    publish_visits(db, table=None)
+    with refused("42501", "refresh", hint='"curator"'):
+        refresh(db.admin, "2024-01-22")
+    assert refresh(db.curator, "2024-01-22")["late_rows"] == 0
+    assert column(db.analyst, "SELECT count FROM private_histogram('t', 'x')") == [210] + [0] * 9
+
+
 def test_who_may_refresh_and_what_stops_it(db):
     publish_visits(db)
-    with refused("42501", "refresh"):
-        refresh(db.create_login("other_curator", "overlook_curator"), "2024-01-22")
+    other = db.create_login("other_curator", "overlook_curator")
+    db.curator.execute("GRANT SELECT ON t TO other_curator")
+    with refused("42501", "refresh", hint='"curator"'):
+        refresh(other, "2024-01-22")
     with refused("42501"):
         refresh(db.analyst, "2024-01-22")
     db.curator.execute("ALTER TABLE t ALTER x TYPE text")

@@ -203,3 +203,14 @@ def test_too_many_synopses_are_refused_with_what_to_drop(db):
     db.curator.execute(f"CREATE TABLE t ({', '.join(f'{name} int' for name in columns)})")
     with refused("OV006", "4,526 synopses", hint="Drop 8 of the 30 columns"):
         db.publish("t", "t", {"epsilon": EXACT, "columns": columns, "together": 3})
+
+
+@pytest.mark.parametrize("together", [None, 1, 3])
+def test_a_lone_measure_of_reals_keeps_every_digit(db, together):
+    query, measures = (
+        "SELECT 1234564::real AS m FROM generate_series(1, 1000)",
+        {"m": {"min": 1234500, "max": 1234600}},
+    )
+    publish_query(db, "t", query, {}, measures=measures, together=together)
+    assert value(db.analyst, "SELECT count FROM private_count('t')") == 1000
+    assert value(db.analyst, "SELECT value FROM private_mean('t', 'm')") == pytest.approx(1234564, abs=1e-3)

@@ -48,7 +48,7 @@ def list_synopses(policy: Policy, names: Sequence[str]) -> list[Synopsis]:
             for columns in combinations(names, size - bool(measure))
         ]
         wanted += [part for each in listed for part in _within(each)]
-        if len(wanted) == 2:  # a lone column's own total agrees with every chart already
+        if len(wanted) == 2 and names:  # a lone column's own total agrees with every chart already
             del wanted[0]
     else:
         wanted = [each for each in wanted if all(each.measure != other.measure for other in found.values())]

@@ -20,7 +20,7 @@ class Found(NamedTuple):
     relation: int | None
     may_retract: bool
     may_set_readers: bool
-    may_refresh: bool
+    published_by: str
 
 
 def find(name: str | None) -> Found:
@@ -33,8 +33,7 @@ def find(name: str | None) -> Found:
                       pg_class.oid::int8 AS relation,
                       oversees OR published_by = role OR has_table_privilege(role, pg_class.oid, 'SELECT')
                           AS may_retract,
-                      oversees OR published_by = role AND NOT restricted AS may_set_readers,
-                      published_by = role OR sees_all AS may_refresh
+                      oversees OR published_by = role AND NOT restricted AS may_set_readers, published_by
                FROM overlook_private.releases
                JOIN overlook_private.rights ON release_id = releases.id AND role = $2
                JOIN overlook_private.named_sources AS sources ON sources.id = releases.source_id

@@ -22,10 +22,13 @@ def refresh(name: str | None, through: object, zone: str, check_all: bool) -> di
             f"release {shown(release.name)} does not grow",
             'Publish with "growth" for a table that gains rows, or again with replace => true.',
         )
-    if not release.may_refresh:
+    # Another role, a superuser above all, could count rows that the publisher may not read, into a release
+    # whose epsilon the publisher chose. It would also run the source's functions with its own rights.
+    if release.published_by != spi.current_user():
         raise NotAllowed(
             f"permission denied to refresh {shown(release.name)}",
-            "That is for whoever published it, or a curator who can read all of its source.",
+            f"Connect as {shown(release.published_by)}, who published it: "
+            "that role's rights decide which rows are counted.",
         )
     source = managing.source_of(release, layout, list(layout.types), "No further period can be closed.")
     if not hold(source, [source.root]):

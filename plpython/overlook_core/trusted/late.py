@@ -1,4 +1,4 @@
-"""Rows that came after their period was closed. Only for a caller who may read all the source's rows."""
+"""Rows that came after their period was closed. Only for the role that counted them."""
 
 from overlook_core.policy.layout import Layout
 from overlook_core.policy.periods import period_column

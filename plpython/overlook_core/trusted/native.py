@@ -90,6 +90,11 @@ def has_value(kind: ColumnType, value: str) -> str:
     return f"{value} < 'NaN'::{kind.sql}" if has_nan else f"{value} IS NOT NULL"
 
 
+def as_numeric(kind: ColumnType, value: str) -> str:
+    """Cast directly, a real would keep only six digits."""
+    return f"{value}::float8::numeric" if kind.name == "real" else f"{value}::numeric"
+
+
 def units_sql(measure: Measure, value: str) -> str:
     """The clamped value in whole units above the minimum, or one more than any for NULL and NaN."""
     kind, number = measure.type, types.column_type("numeric")
@@ -97,7 +102,7 @@ def units_sql(measure: Measure, value: str) -> str:
         units = f"{value} - '{measure.low}'::int8"
     else:
         per_unit = literal(number, types.exact(1 / Fraction(measure.unit)))
-        units = f"round(({value}::numeric - {literal(number, measure.low)}) * {per_unit})"
+        units = f"round(({as_numeric(kind, value)} - {literal(number, measure.low)}) * {per_unit})"
     if isinstance(kind, types.Float):  # its cast keeps only so many digits, which can carry it past an end
         units = f"greatest(least({units}, {measure.units}), 0)"
     at_most = math.floor(Fraction(measure.high - measure.low) / measure.unit + Fraction(1, 2))

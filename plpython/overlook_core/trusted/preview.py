@@ -80,7 +80,7 @@ def preview_rows(
     for place, (name, measure) in enumerate(layout.measures.items()):
         value, kind = scan.alias(layout, name), measure.type
         low, high = (native.literal(kind, each) for each in (measure.low, measure.high))
-        present, exact = f"FILTER (WHERE {native.has_value(kind, value)})", f"{value}::numeric"
+        present, exact = f"FILTER (WHERE {native.has_value(kind, value)})", native.as_numeric(kind, value)
         clamped = f"greatest(least({exact}, {high}::numeric), {low}::numeric)"
         sums += [
             f"count(*) FILTER (WHERE {value} < {low}) AS below{place}",

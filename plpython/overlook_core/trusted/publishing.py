@@ -13,7 +13,7 @@ from overlook_core.postgres.source import Source
 from overlook_core.trusted import sealing, snapshots
 from overlook_core.trusted.counts import CellCounts
 from overlook_core.trusted.keys import Batch, draw_key, read_keys
-from overlook_core.trusted.records import RecordCounts
+from overlook_core.trusted.records import RecordCounts, Records
 from overlook_core.trusted.scan import Scan, count_all, in_periods
 from overlook_core.trusted.synopsis import noisy_nodes
 
@@ -35,6 +35,15 @@ def _check_accounts(layout: Layout) -> None:
         raise ValueError("rho is more than epsilon and delta allow")
 
 
+def _only_of(periods: range, key: str, records: Records) -> Records:
+    """A foreign server or a view may give the scan's filter one time and the cell another.
+    Such a row would change a closed count under its old noise, or escape its person's cap."""
+    inside = (records.numbers[key] >= periods.start) & (records.numbers[key] < periods.stop)
+    if inside.all():
+        return records
+    return Records({name: each[inside] for name, each in records.numbers.items()}, records.counts[inside])
+
+
 class Counted:
     """All of a source's rows, or those of some periods."""
 
@@ -50,6 +59,8 @@ class Counted:
             rows = in_periods(layout, rows, periods)
             self._scans[snapshots.ALL_ROWS] = Scan([period_column(layout)], capped=False)
         found = count_all(layout, rows, list(self._scans.values()), lambda statement: spi.run(statement)[0])
+        if periods is not None:
+            found = [_only_of(periods, period_column(layout).key, each) for each in found]
         self._records = dict(zip(self._scans, found, strict=True))
 
     def store(self, release_id: str, name: str, row_bound: RowBound) -> None:
