@@ -5,6 +5,11 @@ from overlook_pg.errors import OverlookError, translated
 from overlook_pg.install import package, replication
 
 EXCLUDE_OUR_SCHEMAS = f"--exclude-schema='({'|'.join(package.SCHEMAS)})'"
+_MISREAD = """
+    SELECT release FROM overlook.releases
+    WHERE mechanism = 1 AND getdatabaseencoding() NOT IN ('UTF8', 'SQL_ASCII')
+      AND policy::text !~ '^[[:ascii:]]*$'
+    ORDER BY release"""
 
 
 def refuse_publications_of_all_tables(connection: Connection) -> None:
@@ -23,7 +28,14 @@ def cautions(connection: Connection) -> list[str]:
     with translated():
         publications = replication.publications_of_all_tables(connection)
         slots = replication.unfiltered_slots(connection)
+        misread = connection.execute(_MISREAD).fetchall()
     return [
+        *(
+            f'the release "{name}" was published by a version that misread accents outside UTF8. It keeps '
+            "its answers, which miscount the accented values of its policy. "
+            "A curator should publish it again, with --replace."
+            for (name,) in misread
+        ),
         *(
             f"the publication {name} {replication.PUBLICATION_HARM}. Narrow it: {narrowing}"
             for name, narrowing in publications.items()

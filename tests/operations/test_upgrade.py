@@ -6,26 +6,34 @@ import lzma
 import pytest
 
 from overlook_pg.audit import audit
-from overlook_pg.install import create_roles, differences, install
-from tests.operations.released.record import COLUMNS, FOLDER, answer
+from overlook_pg.install import cautions, create_roles, differences, install
+from tests.operations.released.record import COLUMNS, FOLDER, answer, create_in_encoding
 from tests.server.helpers import column, refused, value
 
 RELEASED_COMMITS = ["27967d0"]
 
 
+def recorded(name):
+    return json.loads(lzma.decompress((FOLDER / f"{name}.json.xz").read_bytes()))
+
+
+def restore_and_upgrade(db, recording):
+    create_roles(db.admin)
+    db.server.create_login("curator", "overlook_curator")
+    db.server.create_login("analyst", "overlook_analyst")
+    db.connect("admin").execute(recording["dump"])
+    install(db.admin)
+
+
 @pytest.fixture(scope="module", params=RELEASED_COMMITS)
 def recording(request):
-    return json.loads(lzma.decompress((FOLDER / f"{request.param}.json.xz").read_bytes()))
+    return recorded(request.param)
 
 
 @pytest.fixture(scope="module")
 def upgraded_template(server, recording):
     with server.create_database() as db:
-        create_roles(db.admin)
-        server.create_login("curator", "overlook_curator")
-        server.create_login("analyst", "overlook_analyst")
-        db.connect("admin").execute(recording["dump"])
-        install(db.admin)
+        restore_and_upgrade(db, recording)
         db.close()
         yield db.name
 
@@ -48,9 +56,29 @@ def comparable(rows, columns, query):
 
 def test_every_function_and_view_answers_as_it_did(upgraded, recording):
     assert len(recording["answers"]) > 300
-    for role, query, recorded in recording["answers"]:
-        found, columns = answer(getattr(upgraded, role), query), len(recorded[0])
-        assert comparable(found, columns, query) == comparable(recorded, columns, query), query
+    for role, query, rows in recording["answers"]:
+        found, columns = answer(getattr(upgraded, role), query), len(rows[0])
+        assert comparable(found, columns, query) == comparable(rows, columns, query), query
+
+
+def test_releases_that_misread_latin1_keep_their_answers_and_are_named(server):
+    recording = recorded("27967d0-LATIN1")
+    with create_in_encoding(server, "upgraded_latin1", "LATIN1") as db:
+        restore_and_upgrade(db, recording)
+        assert len(recording["answers"]) == 12
+        for _, query, rows in recording["answers"]:
+            assert answer(db.analyst, query) == rows, query
+        assert [each.split('"')[1] for each in cautions(db.admin) if "accents" in each] == [
+            "snapshot",
+            "virtual",
+        ]
+        db.curator.execute(
+            """SELECT overlook.set_budget(relation, 2e6) FROM overlook.releases;
+               SELECT overlook.publish(release, relation, policy || '{"epsilon": 1e6}', replace => true)
+               FROM overlook.releases"""
+        )
+        assert column(db.analyst, "SELECT count FROM private_histogram('virtual', 'city')") == [150] * 3
+        assert not any("accents" in each for each in cautions(db.admin))
 
 
 def test_the_installation_is_whole_and_exposes_nothing(upgraded):

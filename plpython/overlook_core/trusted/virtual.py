@@ -64,8 +64,19 @@ def _scan(release: KeyedRelease, relation: int, frozen: list[int], number: int) 
     key = ("scan", release.id, number, *source.tables(), repr(source.columns))
     if (statement := cache.get(key)) is None:
         statement = counts_query(layout, source.local_rows(source.tables()), [scan])
+        if layout.mechanism == 1 and "".join([*source.tables(), *layout.types]).isascii():
+            statement = _as_mechanism_1_ran_it(statement)
         cache.put(key, statement, 4 * (len(statement) + len(repr(key))))
     return Records.from_scan(scan.fields, spi.run(statement)[0]["s0"]).cell_counts(scan.fields)
+
+
+def _as_mechanism_1_ran_it(statement: str) -> str:
+    """Outside UTF8 it misread the policy's accents, and only the same counts may get the same noise.
+    With plain names, nothing but the values changes: the scan reads the tables that were checked."""
+    (row,) = spi.query(
+        "SELECT convert_from($1, getdatabaseencoding()) AS text", ("bytea", statement.encode())
+    )
+    return str(row["text"])
 
 
 def _changed(release: KeyedRelease, reason: str) -> SourceChanged:

@@ -1,6 +1,6 @@
 """Records a database made by a released commit's own code, and all that it answered.
 
-    python -m tests.operations.released.record COMMIT
+    python -m tests.operations.released.record COMMIT [LATIN1]
 
 A recording is made once and never again: it stands for what users have stored.
 """
@@ -15,6 +15,7 @@ import tempfile
 from pathlib import Path
 
 from tests.support.clusters import local_cluster
+from tests.support.databases import Database
 
 FOLDER = Path(__file__).parent
 SOURCE = """
@@ -142,17 +143,51 @@ def queries(db):
     yield "curator", "SELECT * FROM overlook_quantized.snapshot WHERE x = 3"
 
 
-def record(commit):
+def fill_with_accents(db):
+    """Returns the queries."""
+    db.curator.execute("CREATE TYPE mood AS ENUM ('müde', 'froh')")
+    columns = {
+        "city": {"values": ["Zürich", "Bern", "Aÿ"]},
+        "word": {"boundaries": ["A", "Ä", "ä"], "max": "ö"},
+        "mood": {"values": ["müde", "froh"]},
+    }
+    storages = ("snapshot", "virtual")
+    for storage in storages:
+        db.curator.execute(
+            f"""CREATE TABLE {storage}_rows AS
+                SELECT (ARRAY['Zürich', 'Bern', 'Aÿ'])[n % 4] AS city,
+                       (ARRAY['müde', 'froh'])[n % 3]::mood AS mood,
+                       (ARRAY['Zug', 'Öl', 'éa', 'ü'])[n % 5] AS word
+                FROM generate_series(1, 600) AS n"""
+        )
+        db.publish(storage, f"{storage}_rows", {"epsilon": 3, "columns": columns, "storage": storage})
+    calls = [f"private_{what}(@, '{name}')" for what in ("histogram", "null_count") for name in columns]
+    return [
+        ("analyst", f"SELECT * FROM {call.replace('@', repr(name))}") for name in storages for call in calls
+    ]
+
+
+def create_in_encoding(server, name, encoding):
+    server.execute(f"CREATE DATABASE {name} ENCODING '{encoding}' LOCALE 'C' TEMPLATE template0")
+    return Database(server, name)
+
+
+def record(commit, encoding=None):
     with local_cluster() as cluster:
         db = cluster.database()
+        db = create_in_encoding(db.server, "encoded", encoding) if encoding else db
         install_commit(db, commit)
-        fill(db)
-        answers = [(role, query, answer(getattr(db, role), query)) for role, query in list(queries(db))]
+        if encoding:
+            asked = fill_with_accents(db)
+        else:
+            fill(db)
+            asked = list(queries(db))
+        answers = [(role, query, answer(getattr(db, role), query)) for role, query in asked]
         db.close()
-        command = [cluster.program("pg_dump"), "--inserts", "-d", cluster.dsn()]
+        command = [cluster.program("pg_dump"), "--inserts", "--encoding=UTF8", "-d", db.dsn()]
         dump = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     recording = {"dump": re.sub(r"(?m)^\\(un)?restrict .*", "", dump), "answers": answers}
-    with lzma.open(FOLDER / f"{commit}.json.xz", "xt") as file:
+    with lzma.open(FOLDER / f"{'-'.join(filter(None, [commit, encoding]))}.json.xz", "xt") as file:
         json.dump(recording, file)
 
 
