@@ -21,7 +21,7 @@ _FIELDS = ["release", "closed", "closed_through", "periods_left", "late_rows", "
 def refresh(
     release: Annotated[
         str | None,
-        typer.Argument(metavar="[RELEASE]", help="Default: every growing release that you may refresh."),
+        typer.Argument(metavar="[RELEASE]", help="Default: every growing release that you published."),
     ] = None,
     through: Through = None,
     check_all: Annotated[
@@ -88,7 +88,7 @@ def _each_growing(
     if others and len(others) == len(growing):
         raise NotAllowed(
             f"you may refresh none of the growing releases: {some_of(others)}",
-            "That is for whoever published one, or a curator who can read all of its source.",
+            "Connect as the role that published them: published_by in overlook.releases.",
         )
     if talkative and others:
         note(f"Left to other curators: {some_of(others)}.")
