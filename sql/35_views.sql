@@ -52,7 +52,8 @@ CREATE OR REPLACE VIEW overlook.releases WITH (security_barrier) AS
            (policy ->> 'together')::numeric::integer AS together,
            overlook._unit(summary #>> '{privacy_unit,column}', summary #>> '{growth,column}') AS unit,
            summary #>> '{growth,column}' AS period_column, last.through AS closed_through, last.closed_at AS refreshed_at,
-           (summary #>> '{growth,periods}')::integer - coalesce(last.end_period, 0) AS periods_left
+           (summary #>> '{growth,periods}')::integer - coalesce(last.end_period, 0) AS periods_left,
+           summary -> 'discovery' AS discovery
     FROM overlook_private.releases JOIN overlook_private.readable ON release_id = id
     JOIN overlook_private.named_sources AS sources ON sources.id = releases.source_id
     LEFT JOIN LATERAL (SELECT through, closed_at, end_period FROM overlook_private.closings

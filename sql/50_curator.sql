@@ -58,6 +58,15 @@ $$;
 COMMENT ON FUNCTION overlook.check_policy(regclass, jsonb) IS
     'Validates a policy against a source''s columns, and reports the split of epsilon and the intervals to expect. Reads no row.';
 
+CREATE OR REPLACE FUNCTION overlook.preview_policy(source regclass, policy jsonb, rescan boolean DEFAULT true)
+RETURNS jsonb LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
+    SELECT report::jsonb || jsonb_build_object('policy', (report ->> 'policy')::jsonb)
+    FROM overlook._unwrap(overlook._curate('preview_policy',
+        jsonb_build_object('source', source::oid, 'policy', policy::text, 'rescan', rescan))) AS report
+$$;
+COMMENT ON FUNCTION overlook.preview_policy(regclass, jsonb, boolean) IS
+    'As overlook.check_policy, for what "auto" finds under a throwaway key, with that "policy". Spends nothing, so it is not for analysts.';
+
 CREATE OR REPLACE FUNCTION overlook.preview(
     source regclass, policy jsonb, x_column text, y_column text DEFAULT NULL,
     x_buckets integer DEFAULT NULL, y_buckets integer DEFAULT NULL,

@@ -1,17 +1,15 @@
 """A first policy for a table, from its types and constraints or from its rows."""
 
-import math
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
 from overlook_core import limits
+from overlook_core.choosing.catalog import NUMBERS, is_named_like_an_identifier
+from overlook_core.choosing.constraints import listed_values, stated_bounds
 from overlook_core.errors import shown
-from overlook_pg.curator import identifiers, profile, ranges
-from overlook_pg.curator.constraints import Condition, conditions_on
+from overlook_pg.curator import profile, ranges
 from overlook_pg.curator.json_text import dump_json
 from overlook_pg.curator.source import Column, Source, columns_of, find_source, plain_settings
 from overlook_pg.curator.unfilled import FILL_IN, unfilled_fields
@@ -20,7 +18,6 @@ from overlook_pg.errors import NotAllowed, UnsupportedSource, translated
 
 Spec = dict[str, Any]
 
-_NUMBERS = ("integer", "number")
 _NOT_PRIVATE = (
     "Warning: these ranges and categories come from the rows, and that choice is not private. Analysts see "
     "the policy, and epsilon does not cover it. Keep only what you could have written without the data."
@@ -100,15 +97,14 @@ class _Drafter:
                 return {"values": column.labels}
             case "time":
                 return {"min": "00:00:00", "max": "23:59:59", "step": "15 minutes"}
-        conditions = conditions_on(column)
-        if column.family in ("text", *_NUMBERS):
+        if column.family in ("text", *NUMBERS):
             if column.is_key:
                 raise _LeftOut("it is a key, so it looks like an identifier")
-            if values := _listed_values(column, conditions):
+            if values := listed_values(column):
                 return {"values": values}
-            if identifiers.is_named_like_an_identifier(column.name):
+            if is_named_like_an_identifier(column.name):
                 raise _LeftOut("its name looks like an identifier")
-        return self._categories(column) if column.family == "text" else self._range(column, conditions)
+        return self._categories(column) if column.family == "text" else self._range(column)
 
     def _categories(self, column: Column) -> Spec:
         found = profile.categories_of(self._connection, self._source, column) if self._from_data else None
@@ -122,26 +118,25 @@ class _Drafter:
             )
         return {"values": found.common}
 
-    def _range(self, column: Column, conditions: list[Condition]) -> Spec:
-        low = max(_bounds(column, conditions, ">"), default=None)
-        high = min(_bounds(column, conditions, "<"), default=None)
+    def _range(self, column: Column) -> Spec:
+        low, high = stated_bounds(column)
         if self._from_data and None in (low, high) and (seen := self._seen_range(column)):
             low = seen[0] if low is None else min(low, seen[1])
             high = seen[1] if high is None else max(high, low)
-        spec = _number_spec(column, low, high) if column.family in _NUMBERS else _time_spec(column, low, high)
+        spec = _number_spec(column, low, high) if column.family in NUMBERS else _time_spec(column, low, high)
         return spec | ({"timezone": "UTC"} if column.family == "timestamptz" else {})
 
     def _seen_range(self, column: Column) -> tuple[Any, Any] | None:
         spread = profile.spread_of(self._connection, self._source, column)
         if spread is None:
             return None
-        if column.family == "integer" and identifiers.is_spread_like_an_identifier(spread):
+        if column.family == "integer" and spread.is_like_an_identifier():
             raise _LeftOut("nearly every row has its own value, so it looks like an identifier")
         if spread.has_outliers:
             self._notes.append(
                 f"{shown(column.name)}: a few far values are left out, and will count as missing."
             )
-        if column.family in _NUMBERS:
+        if column.family in NUMBERS:
             return ranges.rounded_numbers(spread.low, spread.high, _finest_step(column))
         return ranges.rounded_times(spread.low, spread.high, str(column.family))
 
@@ -170,40 +165,3 @@ def _time_spec(column: Column, low: datetime | None, high: datetime | None) -> S
 def _finest_step(column: Column) -> Decimal | None:
     places = 0 if column.family == "integer" else column.scale
     return None if places is None else Decimal(1).scaleb(-places)
-
-
-def _listed_values(column: Column, conditions: list[Condition]) -> list[Any]:
-    """The values that every list among the constraints allows, in the first list's order."""
-    lists: list[list[Any]] = [values for operator, values in conditions if operator == "="]
-    if column.family != "text":
-        lists = [
-            sorted(number for text in values if (number := _number(text)) is not None) for values in lists
-        ]
-    return (
-        [value for value in dict.fromkeys(lists[0]) if all(value in each for each in lists)] if lists else []
-    )
-
-
-def _bounds(column: Column, conditions: list[Condition], side: str) -> Iterator[Any]:
-    """The inclusive bounds that the constraints state on one side, ">" or "<"."""
-    inward = 1 if side == ">" else -1
-    for operator, (text, *_) in conditions:
-        if not operator.startswith(side):
-            continue
-        is_strict = operator == side
-        if column.family not in _NUMBERS:
-            tick = timedelta(days=1) if column.family == "date" else timedelta(seconds=side == "<")
-            with suppress(ValueError, OverflowError):
-                yield datetime.fromisoformat(text).replace(tzinfo=None) + inward * is_strict * tick
-        elif (number := _number(text)) is not None:
-            if column.family == "integer":
-                whole = math.ceil(number) if side == ">" else math.floor(number)
-                number = Decimal(whole + inward * (is_strict and whole == number))
-            yield number
-
-
-def _number(text: str) -> Decimal | None:
-    with suppress(ArithmeticError):
-        if (number := Decimal(text)).is_finite():
-            return number
-    return None

@@ -8,6 +8,7 @@ from overlook_pg.curator.source import Column, Source
 from overlook_pg.database import Connection
 
 COMMON_ROWS = 20  # a rarer category could point at the few people in it
+_ROWS_TO_JUDGE = 50
 _CATEGORIES = 200
 _CATEGORY_LENGTH = 200
 _FAR = 20  # times the spread of the middle 98% of the rows
@@ -23,6 +24,12 @@ class Spread(NamedTuple):
     low: Any
     high: Any
     has_outliers: bool  # low or high leaves a few far values out
+
+    def is_like_an_identifier(self) -> bool:
+        """Of integers: nearly all different, and counted off one by one or as long as an account number."""
+        if self.rows < _ROWS_TO_JUDGE or self.distinct < 0.95 * self.rows:
+            return False
+        return bool(self.high - self.low < 2 * self.rows or self.low >= 10**8)
 
 
 class Categories(NamedTuple):

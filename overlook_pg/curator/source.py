@@ -7,46 +7,11 @@ from typing import NamedTuple
 import psycopg
 from psycopg import sql
 
+from overlook_core.choosing.catalog import COLUMNS_QUERY
+from overlook_core.choosing.catalog import Column as Column
 from overlook_core.errors import shown
 from overlook_pg.database import Connection
 from overlook_pg.errors import OverlookError, UnsupportedSource
-
-_FAMILIES = {
-    **dict.fromkeys(["int2", "int4", "int8"], "integer"),
-    **dict.fromkeys(["numeric", "float4", "float8"], "number"),
-    **dict.fromkeys(["text", "varchar", "bpchar"], "text"),
-    **{name: name for name in ["date", "time", "timestamp", "timestamptz"]},
-    "bool": "boolean",
-}
-
-_COLUMNS = """
-    WITH RECURSIVE layers AS (  -- a column's type, then what each domain stands on
-        SELECT attnum, atttypid AS type, atttypmod AS modifier
-        FROM pg_attribute WHERE attrelid = %(source)s AND attnum > 0 AND NOT attisdropped
-      UNION ALL
-        SELECT attnum, typbasetype, greatest(modifier, typtypmod)
-        FROM layers JOIN pg_type ON oid = type WHERE typtype = 'd'
-    )
-    SELECT attname, format_type(atttypid, atttypmod),
-           CASE WHEN typnamespace = 'pg_catalog'::regnamespace THEN typname END,
-           CASE WHEN typname = 'numeric' AND modifier >= 4 THEN (((modifier - 4) & 2047) # 1024) - 1024 END,
-           ARRAY(SELECT enumlabel::text FROM pg_enum WHERE enumtypid = type ORDER BY enumsortorder),
-           ARRAY(SELECT pg_get_expr(conbin, conrelid) FROM pg_constraint
-                 WHERE contype = 'c' AND conrelid = attrelid AND attnum = ANY (conkey)),
-           ARRAY(SELECT pg_get_expr(conbin, 0) FROM pg_constraint
-                 JOIN layers AS own ON own.type = contypid
-                 WHERE contype = 'c' AND own.attnum = layers.attnum),
-           attidentity <> '' OR EXISTS (
-               SELECT FROM pg_index WHERE indrelid = attrelid AND indisunique AND indpred IS NULL
-               AND indnkeyatts = 1 AND indkey[0] = attnum
-           ) OR EXISTS (
-               SELECT FROM pg_attrdef WHERE adrelid = attrelid AND adnum = attnum
-               AND pg_get_expr(adbin, adrelid) LIKE 'nextval(%%'
-           ),
-           has_column_privilege(attrelid, attnum, 'SELECT')
-    FROM layers JOIN pg_attribute USING (attnum) JOIN pg_type ON pg_type.oid = type
-    WHERE attrelid = %(source)s AND typtype <> 'd' ORDER BY attnum
-"""
 
 
 class Source(NamedTuple):
@@ -58,18 +23,6 @@ class Source(NamedTuple):
     @property
     def identifier(self) -> sql.Identifier:
         return sql.Identifier(self.schema, self.name)
-
-
-class Column(NamedTuple):
-    name: str
-    declared_type: str
-    family: str | None  # None for a type that no policy can hold
-    scale: int | None  # the decimal places of a numeric(p, s)
-    labels: list[str]  # of an enum
-    checks: list[str]  # the table's CHECK expressions that name it
-    domain_checks: list[str]
-    is_key: bool
-    is_readable: bool
 
 
 def find_source(connection: Connection, table: str) -> Source:
@@ -91,11 +44,10 @@ def find_source(connection: Connection, table: str) -> Source:
 
 def columns_of(connection: Connection, source: Source) -> list[Column]:
     with plain_settings(connection):
-        rows = connection.execute(_COLUMNS, {"source": source.oid}).fetchall()
-    return [
-        Column(name, declared, "enum" if labels else _FAMILIES.get(base), scale, labels, *rest)
-        for name, declared, base, scale, labels, *rest in rows
-    ]
+        rows = connection.execute(
+            COLUMNS_QUERY.replace("$1", "%(source)s"), {"source": source.oid}
+        ).fetchall()
+    return list(map(Column.of, rows))
 
 
 @contextmanager

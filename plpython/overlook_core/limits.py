@@ -12,6 +12,8 @@ MAX_BUDGET = 10**12
 
 POLICY_BYTES = 1_000_000
 COLUMNS = 200
+AUTO_COLUMNS = 50
+FOUND_PLACES = 3  # discovery tells decimal places apart up to this many
 LISTED_SYNOPSES = 500
 SYNOPSES = 2000
 SYNOPSIS_COLUMNS = 3

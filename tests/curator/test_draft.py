@@ -3,8 +3,8 @@ from decimal import Decimal
 import psycopg
 import pytest
 
+from overlook_core.choosing.catalog import is_named_like_an_identifier
 from overlook_pg.curator.draft import draft_policy
-from overlook_pg.curator.identifiers import is_named_like_an_identifier
 from tests.cli.running import fails, succeeds
 
 

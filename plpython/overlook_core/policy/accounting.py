@@ -5,6 +5,7 @@ from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 from typing import NamedTuple
 
+THRESHOLDS_DELTA = Fraction(1, 10)  # of delta, in a release with discovery
 _LEAST_VARIANCE = Fraction(1, 128)  # one node in 10^27 then has any noise at all
 _VARIANCE_BITS = 7  # so that synopses share the sampler's tables
 _KEPT_BACK = Decimal("1e-9")  # of delta. It covers this arithmetic, and what trusted/gaussian.py approximates
@@ -38,13 +39,15 @@ class Noise(NamedTuple):
         return math.sqrt(self.size(portion)) if self.gaussian else float(self.size(portion))
 
 
-def rho_for(epsilon: Decimal, delta: Decimal) -> Fraction:
+def rho_for(epsilon: Decimal, delta: Decimal, with_discovery: bool = False) -> Fraction:
     """A rho whose zCDP implies (epsilon, delta)-differential privacy, within a millionth of the largest.
 
     Canonne, Kamath and Steinke (2020) bound delta by exp((a - 1)(a rho - epsilon)) (1 - 1/a)^a / (a - 1),
     for any order a > 1. So the search for the best order need not be exact.
     """
     with localcontext(Context(prec=40)):
+        if with_discovery:
+            delta -= delta * THRESHOLDS_DELTA.numerator / THRESHOLDS_DELTA.denominator
         surprise = -(delta * (1 - _KEPT_BACK)).ln()
 
         def rho_at(log_excess: float) -> Decimal:

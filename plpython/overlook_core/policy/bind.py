@@ -21,19 +21,26 @@ _SYNOPSES_STORED_APART = 16  # with `together`, more than these are stored as on
 
 
 def build_layout(
-    policy: Policy, type_names: Mapping[str, str], scales: Mapping[str, int | None] = {}
+    policy: Policy,
+    type_names: Mapping[str, str],
+    scales: Mapping[str, int | None] = {},
+    discovery: Fraction = Fraction(0),
 ) -> Layout:
-    """Columns keep the order of `type_names`. `scales` has the s of each numeric(p, s)."""
+    """Columns keep the order of `type_names`. `scales` has the s of each numeric(p, s).
+
+    `discovery` is the part of the budget that is gone. Every synopsis gives up that part of its share.
+    """
     synopses = list_synopses(policy, [name for name in type_names if name in policy.columns])
     rho = None
     if policy.delta and policy.epsilon <= limits.GAUSSIAN_EPSILON:
-        rho = rho_for(policy.epsilon, policy.delta)
+        rho = rho_for(policy.epsilon, policy.delta, bool(discovery))
     columns = _columns(policy, type_names, scales, gaussian=rho is not None)
+    shared = share_out(policy, synopses, columns, Fraction(policy.epsilon), gaussian=rho is not None)
     layout = Layout(
         policy.epsilon,
         dict(type_names),
         columns,
-        share_out(policy, synopses, columns, Fraction(policy.epsilon), gaussian=rho is not None),
+        tuple(each._replace(epsilon=each.epsilon * (1 - discovery)) for each in shared),
         policy.privacy_unit,
         policy.storage,
         delta=policy.delta,
@@ -45,6 +52,7 @@ def build_layout(
         records=bool(policy.growth)
         or ((policy.together or 0) > 1 and len(synopses) > _SYNOPSES_STORED_APART),
         growth=policy.growth,
+        discovery=discovery * Fraction(policy.epsilon),
     )
     if policy.growth:
         layout = layout._replace(synopses=with_periods(policy, layout.synopses, policy.growth.column))

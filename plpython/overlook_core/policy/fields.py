@@ -19,6 +19,14 @@ def load_json(text: str) -> Any:
         ) from None
 
 
+def dump_json(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{dump_json(key)}:{dump_json(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ",".join(map(dump_json, value)) + "]"
+    return str(value) if isinstance(value, Decimal) else json.dumps(value, ensure_ascii=False)
+
+
 def written(raw: object) -> str:
     """A JSON value as its author would recognise it in a message."""
     if isinstance(raw, (dict, list)):

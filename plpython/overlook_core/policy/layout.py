@@ -107,6 +107,7 @@ class Layout(NamedTuple):
     measures: Mapping[str, Measure] = {}
     records: bool = False  # whether one table of records stands for most synopses' counts
     growth: Growth | None = None
+    discovery: Fraction = Fraction(0)  # its share, as a synopsis has one
 
     @property
     def max_rows(self) -> int:

@@ -31,6 +31,7 @@ def dump_layout(layout: Layout) -> str:
             "measures": [_dump_measure(measure) for measure in layout.measures.values()],
             "records": layout.records,
             "growth": layout.growth._asdict() if layout.growth else None,
+            "discovery": str(layout.discovery),
         }
     )
 
@@ -86,6 +87,7 @@ def load_layout(text: str) -> Layout:
         {each["name"]: _load_measure(each, type_names[each["name"]]) for each in stored.get("measures", [])},
         stored.get("records", False),
         growth=Growth(**stored["growth"]) if stored.get("growth") else None,
+        discovery=Fraction(stored.get("discovery", 0)),
     )
 
 

@@ -45,17 +45,24 @@ class Policy(NamedTuple):
 
 
 def parse_policy(text: str) -> Policy:
+    return parse_document(load_policy(text))
+
+
+def load_policy(text: str) -> Any:
     if len(text.encode(errors="replace")) > limits.POLICY_BYTES:
         raise LimitExceeded(
             f"the policy is larger than the limit of {limits.POLICY_BYTES:,} bytes",
             "List fewer values or boundaries, or use min, max and step.",
         )
     try:
-        raw = fields.load_json(text)
+        return fields.load_json(text)
     except (ValueError, ArithmeticError) as error:
         raise InvalidPolicy(
             f"invalid policy: it is not JSON: {error}", "Check its commas and quotes."
         ) from None
+
+
+def parse_document(raw: object) -> Policy:
     policy = as_object(raw, "the policy", _KEYS, required=("epsilon", "columns"))
     epsilon = as_epsilon(policy["epsilon"], "epsilon")
     delta = _delta(policy["delta"]) if policy.get("delta") is not None else None

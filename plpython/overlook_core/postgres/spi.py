@@ -82,8 +82,8 @@ def warn(message: str, hint: str) -> None:
     _plpy().warning(message, hint=hint)
 
 
-def note(message: str, hint: str) -> None:
-    _plpy().info(message, hint=hint)
+def note(message: str, hint: str | None) -> None:
+    _plpy().info(message, **({"hint": hint} if hint else {}))
 
 
 def fail(refusal: Refusal) -> NoReturn:

@@ -5,14 +5,12 @@ from decimal import Decimal
 
 from overlook_core import limits
 from overlook_core.analysis.arguments import Arguments
-from overlook_core.analysis.report import report
 from overlook_core.errors import InvalidArgument, NotAllowed
 from overlook_core.policy.fields import written
 from overlook_core.policy.layout import Layout
-from overlook_core.policy.parse import parse_policy
 from overlook_core.postgres import spi
 from overlook_core.postgres.source import Source, inspect
-from overlook_core.server import ledger, managing, preview, publish, refresh, releases, repair
+from overlook_core.server import binding, ledger, managing, preview, publish, refresh, releases, repair
 from overlook_core.server.replies import reply
 from overlook_core.trusted.preview import preview_rows, quantized_query
 
@@ -25,9 +23,19 @@ def curate(request: str, arguments: str) -> str:
     return reply(work, arguments, caller_reads_rows=True)
 
 
-def _bound(arguments: Arguments) -> tuple[Source, Layout]:
+def _previewed(arguments: Arguments) -> tuple[Source, Layout]:
     source = inspect(arguments["source"])
-    return source, publish.bind(source, parse_policy(arguments["policy"] or "null"))
+    return source, preview.tried(source, arguments).layout
+
+
+def _check_policy(arguments: Arguments) -> object:
+    bound = binding.bind(inspect(arguments["source"]), arguments["policy"])
+    return bound.request.describe(bound.report()) if bound.request else bound.report()
+
+
+def _preview_policy(arguments: Arguments) -> object:
+    bound = preview.tried(inspect(arguments["source"]), arguments)
+    return bound.report() | {"policy": bound.text}
 
 
 def _set_budget(arguments: Arguments) -> str:
@@ -62,10 +70,11 @@ _REQUESTS: dict[str, Callable[[Arguments], object]] = {
     "refresh": lambda arguments: refresh.refresh(
         arguments["release"], arguments["through"], arguments["zone"], arguments["check_all"] is True
     ),
-    "check_policy": lambda arguments: report(_bound(arguments)[1]),
-    "preview": lambda arguments: preview.preview(*_bound(arguments), arguments),
-    "preview_measure": lambda arguments: preview.preview_measure(*_bound(arguments), arguments),
-    "preview_rows": lambda arguments: preview_rows(*_bound(arguments), arguments["rescan"] is not False),
+    "check_policy": _check_policy,
+    "preview_policy": _preview_policy,
+    "preview": lambda arguments: preview.preview(*_previewed(arguments), arguments),
+    "preview_measure": lambda arguments: preview.preview_measure(*_previewed(arguments), arguments),
+    "preview_rows": lambda arguments: preview_rows(*_previewed(arguments), arguments["rescan"] is not False),
     "set_budget": _set_budget,
     "set_readers": lambda arguments: managing.set_readers(arguments["release"], arguments["readers"]),
     "dependents": lambda arguments: managing.dependents(arguments["release"]),

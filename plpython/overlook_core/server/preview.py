@@ -7,9 +7,24 @@ from overlook_core.analysis.arguments import Arguments, confidence_of
 from overlook_core.analysis.release import Release
 from overlook_core.policy.layout import MEASURE, Layout
 from overlook_core.postgres.source import Source
-from overlook_core.server import closing
+from overlook_core.server import binding, closing
 from overlook_core.server.releases import for_analysis
-from overlook_core.trusted.preview import Trial
+from overlook_core.trusted.preview import Trial, remembered
+
+_FOUND_BYTES = 2**21  # about what a large layout and its report take
+
+
+def tried(source: Source, arguments: Arguments) -> binding.Bound:
+    """The policy, with what discovery finds for any "auto" under a throwaway key."""
+    bound = binding.bind(source, arguments["policy"])
+    if not bound.request:
+        return bound
+
+    def discover() -> tuple[binding.Bound, int]:
+        closed = closing.due(bound.layout, None, "UTC") if bound.layout.growth else 0
+        return binding.discover(source, bound, closed), _FOUND_BYTES
+
+    return remembered(source, arguments["policy"] + bound.text, arguments["rescan"] is not False, discover)
 
 
 def _noisy_and_true(source: Source, layout: Layout, arguments: Arguments) -> tuple[Release, Release]:

@@ -7,23 +7,20 @@ from functools import partial
 from overlook_core import limits
 from overlook_core.analysis.arguments import Arguments
 from overlook_core.analysis.padding import row_bound
-from overlook_core.analysis.report import report
 from overlook_core.errors import (
     InvalidArgument,
     ReleaseExists,
     SourceChanged,
     UnsupportedSource,
     shown,
-    suggestion,
 )
-from overlook_core.policy.bind import build_layout
-from overlook_core.policy.fields import invalid
 from overlook_core.policy.layout import Layout
 from overlook_core.policy.layout_format import dump_layout
-from overlook_core.policy.parse import Policy, parse_policy
+from overlook_core.policy.periods import edge, ended_by
 from overlook_core.postgres import spi
-from overlook_core.postgres.source import Source, hold, inspect, published_type
+from overlook_core.postgres.source import Source, hold, inspect
 from overlook_core.server import (
+    binding,
     closing,
     enums,
     freezing,
@@ -36,32 +33,6 @@ from overlook_core.server import (
     views,
 )
 from overlook_core.trusted.publishing import Counted
-
-
-def bind(source: Source, policy: Policy) -> Layout:
-    """Checks a policy against a source, with the current user's rights."""
-    type_names = source.column_types(policy.column_names())
-    for name in policy.columns:
-        published_type(type_names[name], f"column {shown(name)}")
-    for name in filter(None, (each.distinct for each in policy.distinct)):
-        source.require_comparable(name, "distinct", sortable=False)
-    if policy.privacy_unit:
-        source.require_comparable(policy.privacy_unit.column, "privacy_unit", sortable=True)
-    layout = build_layout(policy, type_names, {name: source.columns[name].scale for name in type_names})
-    for name, column in layout.columns.items():
-        if type_names[name] == "enum":
-            found = spi.query(
-                "SELECT enumlabel FROM pg_enum WHERE enumtypid = $1", ("oid", source.columns[name].base_oid)
-            )
-            labels = [row["enumlabel"] for row in found]
-            for value in {column.quantizer.lower(cell) for cell in range(column.quantizer.cells)}.difference(
-                labels
-            ):
-                problem = f"lists {shown(value)}, which is not a label of the enum"
-                raise invalid(f"columns.{name}.values", problem, suggestion(value, labels, "labels"))
-    if layout.storage == "virtual":
-        freezing.check_source(source, layout)
-    return layout
 
 
 def require_lasting(source: Source) -> None:
@@ -114,12 +85,11 @@ def publish(arguments: Arguments) -> str:
     """Runs as the curator."""
     name, source = checked_name(arguments["release"], "release", "flights"), inspect(arguments["source"])
     require_lasting(source)
-    policy_text = arguments["policy"] or "null"
-    policy = parse_policy(policy_text)
-    layout = bind(source, policy)
+    bound = binding.bind(source, arguments["policy"])
+    layout = bound.layout
     roles, old = readers.checked(arguments.get("readers")), _predecessor(name, arguments)
     ledger.check_budget(source.root, layout.epsilon)
-    periods, summary = _periods(layout, arguments), report(layout)
+    periods, summary = _periods(layout, arguments), bound.report()
     for warning in summary["warnings"]:
         spi.warn(warning, "overlook.check_policy shows what a policy costs and the intervals to expect.")
     if spi.query("SELECT WHERE row_security_active($1)", ("oid", source.root.oid)):
@@ -131,6 +101,10 @@ def publish(arguments: Arguments) -> str:
     release_id, curator = str(uuid.uuid4()), spi.current_user()
     if not hold(source, [source.root]):
         raise SourceChanged(f"{source.root.shown} was altered or replaced just now", "Publish again.")
+    if bound.request:
+        bound = binding.discover(source, bound, len(periods or ()))
+        periods = periods and range(ended_by(bound.layout, edge(layout, periods.stop)))
+        layout, summary = bound.layout, bound.report()
     if layout.storage == "virtual":
         freezing.freeze(source, release_id)
     counted = Counted(layout, source, periods) if periods is None or periods else None
@@ -154,7 +128,7 @@ def publish(arguments: Arguments) -> str:
         _require_new_name(name)
         audience = before if roles is None else roles
         source_id = ledger.spend(source.root, curator, (release_id, name), layout, audience)
-        wanted = views.useful(policy, layout)
+        wanted = views.useful(bound.policy, layout)
         views.enter_views(summary, views.create_views(name, layout, summary["enums"], wanted, kept))
         spi.query(
             """INSERT INTO overlook_private.releases
@@ -164,7 +138,7 @@ def publish(arguments: Arguments) -> str:
             ("text", name),
             ("uuid", source_id),
             ("int4", layout.mechanism),
-            ("jsonb", policy_text),
+            ("jsonb", bound.text),
             ("jsonb", dump_layout(layout)),
             ("jsonb", json.dumps(summary)),
             ("text", curator),
@@ -183,6 +157,7 @@ def publish(arguments: Arguments) -> str:
     frozen = spi.as_role(spi.OWNER, store)
     if old:
         freezing.thaw(frozen, old.id)
+    binding.tell_of_discovery(bound)
     if periods is not None:
         closing.warn_if_running_out(name, layout, periods.stop)
     return name

@@ -24,7 +24,7 @@ _SCAN_ID = """SELECT coalesce(nullif(current_setting('overlook.scan_id', true), 
                               set_config('overlook.scan_id', gen_random_uuid()::text, false)) AS id"""
 
 
-def _remembered(source: Source, statement: str, rescan: bool, read: Callable[[], tuple[T, int]]) -> T:
+def remembered(source: Source, statement: str, rescan: bool, read: Callable[[], tuple[T, int]]) -> T:
     """By role too: row-level security may show each one different rows."""
     key = ("preview", spi.query(_SCAN_ID)[0]["id"], spi.current_user(), source.root.oid, statement)
     value: T | None = None if rescan else cache.get(key)
@@ -60,7 +60,7 @@ class Trial:
         if not any(done.serves(wanted) for done, _, _ in self._scans):
             # This statement names the cells and the cap, but not epsilon.
             statement = scan.counts_query(layout, Rows([source.root.sql]), [wanted])
-            self._scans.append((wanted, *_remembered(source, statement, self._rescan, read)))
+            self._scans.append((wanted, *remembered(source, statement, self._rescan, read)))
         key, records = next((key, records) for done, key, records in self._scans if done.serves(wanted))
         return key, RecordCounts(records, wanted.fields)
 
@@ -102,7 +102,7 @@ def preview_rows(
     (relation,) = (whole if periods is None else scan.in_periods(layout, whole, periods)).relations
     rows = scan.selection(layout, relation, list(layout.types))
     statement = f"WITH source AS {fence} {rows} SELECT {', '.join(sums)} FROM source"
-    found = _remembered(source, statement, rescan, lambda: (spi.run(statement)[0], 4096))
+    found = remembered(source, statement, rescan, lambda: (spi.run(statement)[0], 4096))
     measures = {
         name: {key: found[f"{key}{place}"] for key in ("below", "above")}
         | {key: _finite(found[f"{key}{place}"]) for key in ("mean", "clamped_mean")}

@@ -27,10 +27,10 @@ _RECORDS_PER_CELL = 64  # beside the records, a synopsis is stored too if it is 
 def _check_accounts(layout: Layout) -> None:
     """So that the guarantee need not rest on the planner."""
     shares = [each.epsilon for each in layout.synopses]
-    if min(shares) <= 0 or sum(shares) > Fraction(layout.epsilon):
+    if min(shares) <= 0 or layout.discovery < 0 or layout.discovery + sum(shares) > Fraction(layout.epsilon):
         raise ValueError("the synopses spend more than epsilon")
     if layout.rho is not None and (
-        layout.delta is None or layout.rho > rho_for(layout.epsilon, layout.delta)
+        layout.delta is None or layout.rho > rho_for(layout.epsilon, layout.delta, bool(layout.discovery))
     ):
         raise ValueError("rho is more than epsilon and delta allow")
 
