@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
 from itertools import chain
 
 import numpy as np
 
 from overlook_core import limits
 from overlook_core.analysis import weights
+from overlook_core.analysis.corners import Corners
 from overlook_core.analysis.estimator import NODES_AT_ONCE, Axis, estimate, too_large
 from overlook_core.analysis.ranges import Ranges
 from overlook_core.analysis.routing import Names, Route
-from overlook_core.arrays import Floats, Ints, NodeCounts
+from overlook_core.arrays import Floats, Ints, NodeCounts, Numbers, box_sums
 from overlook_core.policy.layout import MEASURE, Layout
 
 Selection = Mapping[str, Ranges]
@@ -25,10 +25,13 @@ class Estimates:
     other axis is summed: over the cells that `within` selects, or else over all of them, missing included.
     """
 
-    def __init__(self, layout: Layout, route: Route, node_counts: Callable[[int], NodeCounts]) -> None:
+    def __init__(
+        self, layout: Layout, route: Route, node_counts: Callable[[int], NodeCounts], corners: Corners
+    ) -> None:
         """In `layout`, the periods' column ends with the last closed one."""
-        self._layout, self._route, self._node_counts = layout, route, cache(node_counts)
-        self._trees = route.trees
+        self._layout, self._route, self._node_counts = layout, route, node_counts
+        self._trees, self._corners, self._key = route.trees, corners, tuple(route.sources.items())
+        self._opened: dict[int, NodeCounts] = {}
         self._summed_sums: dict[tuple[str, bytes], Floats] = {}
 
     def _summed(self, name: str, within: Selection) -> Ranges:
@@ -48,18 +51,39 @@ class Estimates:
 
     def counts(self, kept: Selection, within: Selection) -> Ints:
         names = list(self._trees)
-        ranges = [kept[name] if name in kept else self._summed(name, within) for name in names]
-        if not all(self._counted(name, each).cells for name, each in zip(names, ranges, strict=True)):
+        ranges = [self._counted(name, kept.get(name) or self._summed(name, within)) for name in names]
+        if not all(each.size for each in ranges):
             return np.zeros([each.size for each in kept.values()], np.int64)
-        axes = [self.axis(name, each) for name, each in zip(names, ranges, strict=True)]
-        if (
-            self._nodes_read({name: axis.node_count for name, axis in zip(names, axes, strict=True)})
-            > limits.QUERY_NODES
-        ):
-            raise too_large(limits.QUERY_NODES)
-        counts = estimate(axes, self._nodes_with_roots)
+        corners = self._corners.find(self._key)
+        counts = self._estimate(ranges) if corners is None else box_sums(corners, ranges)
         summed: Ints = np.einsum(counts, list(range(len(names))), [names.index(name) for name in kept])
         return summed
+
+    def _estimate(self, ranges: Sequence[Ranges]) -> Ints:
+        if not all(each.cells for each in ranges):
+            return np.zeros([each.size for each in ranges], np.int64)
+        axes = self._axes(ranges)
+        nodes = self._nodes_read(
+            {name: axis.node_count for name, axis in zip(self._trees, axes, strict=True)}
+        )
+        if nodes > limits.QUERY_NODES:
+            raise too_large(limits.QUERY_NODES)
+        corners = self._kept_if_due(nodes)
+        return estimate(axes, self._nodes_with_roots) if corners is None else box_sums(corners, ranges)
+
+    def _axes(self, ranges: Sequence[Ranges]) -> list[Axis]:
+        return [self.axis(*each) for each in zip(self._trees, ranges, strict=True)]
+
+    def _kept_if_due(self, nodes: int) -> Numbers | None:
+        period = self._layout.growth and self._layout.growth.column
+        shape = [self._cells(name) + (name != period) for name in self._trees]
+        trees = self._trees | ({period: self._layout.columns[period].tree} if period else {})
+        all_nodes = self._nodes_read({name: tree.missing_node + 2 for name, tree in trees.items()})
+        if all_nodes > limits.QUERY_NODES or not self._corners.is_due(self._key, shape, nodes, all_nodes):
+            return None
+        return self._corners.keep(
+            self._key, shape, lambda each: estimate(self._axes(each), self._nodes_with_roots)
+        )
 
     def nodes_across(self, name: str, within: Selection) -> int:
         """How many nodes are read for each one of this column's."""
@@ -108,7 +132,9 @@ class Estimates:
 
     def _from_source(self, number: int, asked: Mapping[str, Ints]) -> Ints:
         """With the axes in the order asked, and the synopsis's others summed out."""
-        names, read = self._layout.synopses[number].axes, self._node_counts(number)
+        if number not in self._opened:
+            self._opened[number] = self._node_counts(number)
+        names, read = self._layout.synopses[number].axes, self._opened[number]
 
         def in_parts(nodes: dict[str, Ints]) -> Ints:
             summed = [name for name in names if name not in asked and len(nodes[name]) > 1]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from typing import NoReturn
 
+from overlook_core.analysis.corners import Corners, Store
 from overlook_core.analysis.estimates import Estimates
 from overlook_core.analysis.freshness import closed_part, open_periods
 from overlook_core.analysis.routing import Router
@@ -34,17 +35,19 @@ class Release:
         note: Say = _silent,
         check_for_cancel: Callable[[], None] = _silent,
         closed: int = 0,
+        store: Store | None = None,
     ) -> None:
         self.layout = closed_part(layout, closed) if layout.growth else layout
         self.router, self._node_counts = Router(layout), node_counts
+        self._corners = Corners(store)
         self.warn, self.note, self.check_for_cancel = warn, note, check_for_cancel
 
     def route(self, columns: Collection[str], measure: str | None = None) -> Estimates:
-        return Estimates(self.layout, self.router.route(columns, measure), self._node_counts)
+        return Estimates(self.layout, self.router.route(columns, measure), self._node_counts, self._corners)
 
     def synopsis(self, number: int) -> Estimates:
         """By itself, as a distinct count always is."""
-        return Estimates(self.layout, self.router.alone(number), self._node_counts)
+        return Estimates(self.layout, self.router.alone(number), self._node_counts, self._corners)
 
     def note_open_periods(self) -> None:
         """For a question that reaches past the last closed period."""

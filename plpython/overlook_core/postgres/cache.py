@@ -1,9 +1,13 @@
-"""The one cache of a backend, bounded in bytes. It holds layouts and true counts, never answers."""
+"""The one cache of a backend, bounded in bytes. It holds layouts, counts and estimates, never answers."""
 
 from collections.abc import Hashable
 from typing import Any
 
-CAPACITY_BYTES = 64 * 2**20
+CAPACITY_BYTES = 96 * 2**20
+
+# glibc gives each large array back to the system when it is freed, and faulting it in again takes ten times
+# as long as the work on it. Once it has freed a block of this size, it keeps smaller ones for the next use.
+bytes(24 * 2**20)
 
 _entries: dict[Hashable, tuple[Any, int]] = {}
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from overlook_core.analysis.corners import Store
 from overlook_core.analysis.release import Release
 from overlook_core.arrays import Ints, NodeCounts
 from overlook_core.errors import BrokenInstallation, UnknownRelease, shown, suggestion
@@ -76,12 +77,24 @@ def open_release(name: str | None, caller: str) -> Release:
     release: Release | None = cache.get(version)
     if release is None:
         opened = OpenRelease(release_id, str(name), layout)
-        release = for_analysis(layout, opened.nodes, opened.closed)
+        # A virtual release keeps no estimate: each question must find its source unchanged.
+        store = _store_for(opened.version) if layout.storage == "snapshot" else None
+        release = for_analysis(layout, opened.nodes, opened.closed, store)
         cache.put(opened.version, release, 8192 * len(layout.synopses) + 1024 * opened.closed)
     return release
 
 
-def for_analysis(layout: Layout, nodes_of: Callable[[int], NodeCounts], closed: int = 0) -> Release:
+def _store_for(version: str) -> Store:
+    return Store(
+        lambda key: cache.get(("estimate", version, key)),
+        lambda key, value, size: cache.put(("estimate", version, key), value, size),
+        cache.make_room,
+    )
+
+
+def for_analysis(
+    layout: Layout, nodes_of: Callable[[int], NodeCounts], closed: int = 0, store: Store | None = None
+) -> Release:
     def cancellable(number: int) -> NodeCounts:
         node_counts = nodes_of(number)
 
@@ -91,4 +104,4 @@ def for_analysis(layout: Layout, nodes_of: Callable[[int], NodeCounts], closed: 
 
         return checked
 
-    return Release(layout, cancellable, spi.warn, spi.note, spi.check_for_cancel, closed)
+    return Release(layout, cancellable, spi.warn, spi.note, spi.check_for_cancel, closed, store)

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from overlook_core.arrays import Ints, Numbers, running_sums
+from overlook_core.arrays import Ints, Numbers, box_sums, corner_sums, running_sums
 
 
 class Part(Protocol):
@@ -43,6 +43,17 @@ class CellCounts:
         return boxes(grid, cuts, spans)
 
 
+class CornerCounts:
+    """Of all cells, empty or not. It takes more room, but no pass over the rows to read."""
+
+    def __init__(self, counts: Ints) -> None:
+        self._corners = corner_sums(counts)
+        self.size = self._corners.nbytes
+
+    def in_boxes(self, shape: Sequence[int], spans: Sequence[tuple[Ints, Ints]]) -> Ints:
+        return box_sums(self._corners, spans)
+
+
 def in_grid(numbers: Sequence[Numbers], cuts: Sequence[Ints], weights: Sequence[Numbers]) -> list[Ints]:
     """Adds up each kind of weights in the grid that the cuts make. `numbers` has the cells on each axis."""
     shape = [len(cut) - 1 for cut in cuts]
@@ -62,8 +73,11 @@ def in_grid(numbers: Sequence[Numbers], cuts: Sequence[Ints], weights: Sequence[
 def boxes(grid: Ints, cuts: Sequence[Ints], spans: Sequence[tuple[Ints, Ints]]) -> Ints:
     """From the counts between the cuts to those in the spans."""
     for cut, (starts, ends) in zip(cuts, spans, strict=True):
-        running = running_sums(grid)
-        grid = np.moveaxis(running[cut.searchsorted(ends)] - running[cut.searchsorted(starts)], 0, -1)
+        if not (np.array_equal(starts, cut[:-1]) and np.array_equal(ends, cut[1:])):
+            running = running_sums(grid)
+            grid = running[cut.searchsorted(ends)]
+            grid -= running[cut.searchsorted(starts)]
+        grid = np.moveaxis(grid, 0, -1)
     return grid
 
 

@@ -4,6 +4,7 @@ What is read, and what it pushes out of the cache, follows from padded sizes: an
 much was read.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from overlook_core.arrays import Numbers
 from overlook_core.policy.layout import Field
 from overlook_core.postgres import cache, spi
 from overlook_core.trusted import sealing
-from overlook_core.trusted.counts import CellCounts, Part
+from overlook_core.trusted.counts import CellCounts, CornerCounts, Part
 from overlook_core.trusted.keys import Batch, KeyedRelease, damaged
 from overlook_core.trusted.records import RecordCounts, Records
 
@@ -21,6 +22,8 @@ from overlook_core.trusted.records import RecordCounts, Records
 RECORDS, ALL_ROWS = -1, -2
 # With more in use, they are read afresh, chunk by chunk, for each query.
 _CACHED_CELLS, _CACHED_RECORDS = 2**21, 2**20
+# A synopsis this small is counted from the records only once. Pairs are read far more often than triples.
+_DENSE_PAIR, _DENSE_TRIPLE = 2**20, 2**18
 
 
 def write(release_id: str, batch: Batch, number: int, chunks: Iterable[bytes]) -> int:
@@ -80,7 +83,7 @@ def _stored(release: KeyedRelease, number: int) -> list[_Chunks]:
 
 def read(release: KeyedRelease, number: int) -> Iterator[Part]:
     """A synopsis's true counts, in parts that add up."""
-    if cached := cache.get((release.id, number)):
+    if cached := cache.get((release.version, number)):
         return iter([cached])
     layout, synopsis = release.layout, release.layout.synopses[number]
     if not layout.growth:
@@ -89,7 +92,16 @@ def read(release: KeyedRelease, number: int) -> Iterator[Part]:
             return _cell_counts(release, number, chunks)
     fields = layout.fields(synopsis)
     table, stored = (number, fields) if synopsis.distinct else (RECORDS, layout.all_fields())
-    return (RecordCounts(records, fields) for records in read_records(release, table, stored, fields))
+    parts = (RecordCounts(records, fields) for records in read_records(release, table, stored, fields))
+    shape = [tree.cells + 1 for tree in layout.trees(synopsis)]
+    if layout.growth:
+        shape[0] = release.batches[-1].end
+    if math.prod(shape) > (_DENSE_PAIR if len(shape) <= 2 else _DENSE_TRIPLE):
+        return parts
+    cells = [(np.arange(size), np.arange(1, size + 1)) for size in shape]
+    dense = CornerCounts(sum((part.in_boxes(shape, cells) for part in parts), np.zeros(shape, np.int64)))
+    cache.put((release.version, number), dense, dense.size)
+    return iter([dense])
 
 
 def _cell_counts(release: KeyedRelease, number: int, chunks: _Chunks) -> Iterator[CellCounts]:
@@ -105,7 +117,7 @@ def _cell_counts(release: KeyedRelease, number: int, chunks: _Chunks) -> Iterato
     if whole:
         cells, counts = (np.concatenate(side, dtype=np.int64) for side in zip(*held, strict=True))
         held.clear()
-        cache.put((release.id, number), joined := CellCounts(cells, counts), size)
+        cache.put((release.version, number), joined := CellCounts(cells, counts), size)
         yield joined
 
 

@@ -46,6 +46,7 @@ class NoisySynopsis:
             stride = math.prod(tree.missing_node + 1 for tree in trees[1:])
             self._source = ClosedNoise(keys, number, trees[0], stride)
         self._trees, self._noise, self._parts = trees, noise, parts
+        self._sizes: dict[tuple[int, ...], Fraction] = {}
 
     def nodes(self, nodes: Sequence[Ints]) -> Ints:
         """The noisy count of each combination of one node from every axis.
@@ -55,18 +56,23 @@ class NoisySynopsis:
         counts = true_nodes(self._trees, self._parts, nodes)
         runs = [_runs(tree, each) for tree, each in zip(self._trees, nodes, strict=True)]
         for block in itertools.product(*runs):
-            numbers, whole = np.zeros((), np.int64), Fraction(1)
-            for tree, each, (run, portion) in zip(self._trees, nodes, block, strict=True):
+            numbers = np.zeros((), np.int64)
+            for tree, each, (run, _) in zip(self._trees, nodes, block, strict=True):
                 numbers = np.add.outer(numbers * (tree.missing_node + 1), each[run])
-                whole *= portion
-            noise = sample(self._source, numbers.ravel(), self._noise, whole)
+            size = self._size(tuple(level for _, level in block))
+            noise = sample(self._source, numbers.ravel(), self._noise.gaussian, size)
             counts[tuple(run for run, _ in block)] += noise.reshape(numbers.shape)
         return counts
 
+    def _size(self, levels: tuple[int, ...]) -> Fraction:
+        if levels not in self._sizes:
+            portions = (tree.portions[level] for tree, level in zip(self._trees, levels, strict=True))
+            self._sizes[levels] = self._noise.size(math.prod(portions, start=Fraction(1)))
+        return self._sizes[levels]
 
-def sample(source: NoiseSource, numbers: Ints, noise: Noise, portion: Fraction) -> Ints:
-    size = noise.size(portion)
-    return gaussian(source, numbers, size) if noise.gaussian else source.laplace(numbers, size)
+
+def sample(source: NoiseSource, numbers: Ints, is_gaussian: bool, size: Fraction) -> Ints:
+    return gaussian(source, numbers, size) if is_gaussian else source.laplace(numbers, size)
 
 
 def noisy_nodes(layout: Layout, keys: Keys, number: int, parts: Parts) -> NodeCounts:
@@ -74,9 +80,9 @@ def noisy_nodes(layout: Layout, keys: Keys, number: int, parts: Parts) -> NodeCo
     return NoisySynopsis(keys, number, layout.trees(synopsis), layout.noise(synopsis), parts).nodes
 
 
-def _runs(tree: Tree, nodes: Ints) -> list[tuple[slice, Fraction]]:
-    """Stretches of neighbouring nodes with the same portion of the budget."""
+def _runs(tree: Tree, nodes: Ints) -> list[tuple[slice, int]]:
+    """Stretches of neighbouring nodes with the same portion of the budget, and a level that has it."""
     levels = tree.levels(nodes)
     shares = np.array([*tree.shares, sum(tree.shares)])[levels]
     cuts = [0, *(np.flatnonzero(shares[1:] != shares[:-1]) + 1).tolist(), len(nodes)]
-    return [(slice(start, end), tree.portions[levels[start]]) for start, end in itertools.pairwise(cuts)]
+    return [(slice(start, end), int(levels[start])) for start, end in itertools.pairwise(cuts)]
