@@ -1,13 +1,22 @@
 -- The analyst's functions. Each runs as its caller, so that a cast of the caller's own never runs
 -- with our rights, and hands plain JSON to overlook._ask. They are PL/pgSQL because that keeps its plans.
 
+-- With no settings of its own, it is inlined into its callers' plans.
+CREATE OR REPLACE FUNCTION overlook._histogram(reply json)
+RETURNS SETOF overlook.histogram_row LANGUAGE sql STABLE AS $$
+    SELECT bucket::int, label, low, high, count, count - margin, count + margin, cdf
+    FROM json_to_record(reply) AS lists(labels text[], lows text[], highs text[], counts int8[], margins int8[], cdfs float8[]),
+        unnest(labels, lows, highs, counts, margins, cdfs) WITH ORDINALITY AS buckets(label, low, high, count, margin, cdf, bucket)
+$$;
+COMMENT ON FUNCTION overlook._histogram(json) IS 'Internal. A histogram''s rows, from the lists in a reply.';
+
 CREATE OR REPLACE FUNCTION @api@.private_histogram(
     release text, column_name text, buckets integer DEFAULT NULL,
     filter jsonb DEFAULT NULL, confidence double precision DEFAULT 0.99)
 RETURNS SETOF overlook.histogram_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
 BEGIN
     PERFORM overlook._fits(pg_column_size(ROW(release, column_name, filter)));
-    RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
+    RETURN QUERY SELECT * FROM overlook._histogram(overlook._ask('histogram', release,
         jsonb_build_object('column', column_name, 'buckets', buckets, 'filter', filter, 'confidence', confidence)));
 END
 $$;
@@ -20,7 +29,7 @@ CREATE OR REPLACE FUNCTION @api@.private_histogram(
 RETURNS SETOF overlook.histogram_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
 BEGIN
     PERFORM overlook._fits(pg_column_size(ROW(release, column_name, low, high, filter)));
-    RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
+    RETURN QUERY SELECT * FROM overlook._histogram(overlook._ask('histogram', release,
         jsonb_build_object('column', column_name, 'low', low, 'high', high, 'buckets', buckets,
                            'filter', filter, 'confidence', confidence)));
 END
@@ -34,7 +43,7 @@ CREATE OR REPLACE FUNCTION @api@.private_histogram(
 RETURNS SETOF overlook.histogram_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
 BEGIN
     PERFORM overlook._fits(pg_column_size(ROW(release, column_name, low, high, filter)));
-    RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
+    RETURN QUERY SELECT * FROM overlook._histogram(overlook._ask('histogram', release,
         jsonb_build_object('column', column_name, 'low', low, 'high', high, 'buckets', buckets,
                            'filter', filter, 'confidence', confidence)));
 END
@@ -48,7 +57,7 @@ CREATE OR REPLACE FUNCTION @api@.private_histogram(
 RETURNS SETOF overlook.histogram_row LANGUAGE plpgsql STABLE ROWS 50 @wrapper_settings@ AS $$
 BEGIN
     PERFORM overlook._fits(pg_column_size(ROW(release, column_name, edges, filter)), cardinality(edges));
-    RETURN QUERY SELECT * FROM json_populate_recordset(NULL::overlook.histogram_row, overlook._ask('histogram', release,
+    RETURN QUERY SELECT * FROM overlook._histogram(overlook._ask('histogram', release,
         jsonb_build_object('column', column_name, 'edges', edges, 'filter', filter, 'confidence', confidence)));
 END
 $$;

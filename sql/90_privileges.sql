@@ -39,7 +39,7 @@ GRANT EXECUTE ON FUNCTION
     @api@.private_sum(text, text, jsonb, double precision),
     overlook.measure_buckets,
     overlook.cells, overlook.column_cells, overlook.cell_margins, overlook.margin, overlook.weighted_margin,
-    overlook._fits, overlook._lower_bounds, overlook._ask, overlook._answer
+    overlook._fits, overlook._histogram, overlook._lower_bounds, overlook._ask, overlook._answer
     TO overlook_analyst;
 
 -- Curators.

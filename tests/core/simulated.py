@@ -48,9 +48,9 @@ def noisy_synopsis(layout, seed, counts=NO_ROWS, number=0):
     return NoisySynopsis(key(seed), number, layout.trees(synopsis), layout.noise(synopsis), lambda: [counts])
 
 
-def _release(layout, nodes):
+def _release(layout, nodes, store=None):
     """Routes depend on the layout alone, so releases under one key after another share them."""
-    release = Release(layout, nodes)
+    release = Release(layout, nodes, store=store)
     if _last and _last[0].layout is layout:
         release.router = _last[0]
     _last[:] = [release.router]
@@ -67,9 +67,9 @@ def records_of(layout, rows):
     return Records(numbers, np.ones(len(next(iter(rows.values()))), np.int64))
 
 
-def release_of_records(layout, seed, records):
+def release_of_records(layout, seed, records, store=None):
     def nodes(number):
         part = RecordCounts(records, layout.fields(layout.synopses[number]))
         return noisy_nodes(layout, key(seed), number, lambda: [part])
 
-    return _release(layout, nodes)
+    return _release(layout, nodes, store)

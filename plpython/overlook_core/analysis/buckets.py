@@ -31,26 +31,41 @@ class Bounds(NamedTuple):
 
 def bounds(quantizer: Quantizer, starts: Iterable[int], ends: Iterable[int]) -> list[Bounds]:
     """Of each range of cells. Where one begins at the last one's end, that edge is written only once."""
-    kind, found = quantizer.type, []
-    high, high_text, high_label = None, "", ""
+    kind, lower, found = quantizer.type, quantizer.lower, []
+    inner = range(1, quantizer.cells) if isinstance(quantizer, Ordered) else range(0)
+    several = 2 * (kind.unit or 0)  # a range that is wider surely holds several values
+    reached, high, high_text, high_label = None, None, "", ""
     for start, end in zip(starts, ends, strict=True):
-        low = quantizer.lower(start)
-        low_text, low_label = (high_text, high_label) if low == high else kind.text_and_label(low)
-        high, includes_high = quantizer.upper(end - 1)
-        open_below = quantizer.clamp and start == 0 and isinstance(quantizer, Ordered)
-        open_above = quantizer.clamp and end == quantizer.cells and isinstance(quantizer, Ordered)
-        if high is None:
-            found.append(Bounds("any" if open_below else f">= {low_label}", low_text, None, False))
+        if start not in inner or end not in inner:
+            found.append(_outer_bounds(quantizer, start, end))
             continue
-        high_text, high_label = kind.text_and_label(high)
-        single = high == low or kind.extremes(low, high, includes_high) == (low, low)
-        label = low_label if single else f"[{low_label}, {high_label}{']' if includes_high else ')'}"
-        if open_below:
-            label = "any" if open_above else f"<= {low_label}" if single else f"< {high_label}"
-        elif open_above:
-            label = f">= {low_label}"
-        found.append(Bounds(label, low_text, high_text, includes_high))
+        low, low_text, low_label = high, high_text, high_label
+        if start != reached:
+            low_text, low_label = kind.text_and_label(low := lower(start))
+        reached, (high_text, high_label) = end, kind.text_and_label(high := lower(end))
+        single = several and high - low <= several and kind.extremes(low, high, False) == (low, low)
+        found.append(
+            Bounds(low_label if single else f"[{low_label}, {high_label})", low_text, high_text, False)
+        )
     return found
+
+
+def _outer_bounds(quantizer: Quantizer, start: int, end: int) -> Bounds:
+    """Of a category, or of a range at an end of the column."""
+    kind, low, (high, includes_high) = quantizer.type, quantizer.lower(start), quantizer.upper(end - 1)
+    low_text, low_label = kind.text_and_label(low)
+    clamped = quantizer.clamp and isinstance(quantizer, Ordered)
+    open_below, open_above = clamped and start == 0, clamped and end == quantizer.cells
+    if high is None:
+        return Bounds("any" if open_below else f">= {low_label}", low_text, None, False)
+    high_text, high_label = (low_text, low_label) if high == low else kind.text_and_label(high)
+    single = high == low or kind.extremes(low, high, includes_high) == (low, low)
+    label = low_label if single else f"[{low_label}, {high_label}{']' if includes_high else ')'}"
+    if open_below:
+        label = "any" if open_above else f"<= {low_label}" if single else f"< {high_label}"
+    elif open_above:
+        label = f">= {low_label}"
+    return Bounds(label, low_text, high_text, includes_high)
 
 
 class Buckets(NamedTuple):
@@ -61,8 +76,9 @@ class Buckets(NamedTuple):
     firsts: Ints  # each bucket's first range
 
     def bounds(self) -> list[Bounds]:
-        lasts = np.append(self.firsts, self.ranges.size)[1:] - 1
-        starts, ends = self.ranges.starts[self.firsts], self.ranges.ends[lasts]
+        starts, ends = self.ranges
+        if len(self.firsts) < len(starts):
+            starts, ends = starts[self.firsts], ends[np.append(self.firsts[1:], len(starts)) - 1]
         return bounds(self.column.quantizer, starts.tolist(), ends.tolist())
 
     def add_up(self, counts: Ints, axis: int) -> Ints:

@@ -1,7 +1,7 @@
 """Keeping the whole estimate of a set of columns, so that a question of it is a few look-ups.
 
 Estimates add up exactly, so the kept one gives the very numbers that the nodes would. It is worked out once
-the questions asked of it have cost as much as that will: at worst, twice the time is spent.
+the questions asked of it have read as many nodes as that will.
 """
 
 import math
@@ -15,8 +15,10 @@ from overlook_core.analysis.ranges import Ranges
 from overlook_core.arrays import Ints, Numbers, corner_sums
 
 _MOST_BYTES = 2**26
-_CELLS_AT_ONCE = 2**20
+_CELLS_AT_ONCE = 2**19
 _NODES_PER_CALL = 20_000  # take as long as a question's fixed work
+# No question waits for more nodes than this, or than so many times its own.
+_UNNOTICED_NODES, _LONGEST_WAIT = 2**21, 16
 
 
 class Store(NamedTuple):
@@ -40,7 +42,8 @@ class Corners:
         if not self._store or not shape or 4 * math.prod(size + 1 for size in shape) > _MOST_BYTES:
             return False
         self._spent[key] += nodes + _NODES_PER_CALL
-        return self._spent[key] > all_nodes + _NODES_PER_CALL
+        bearable = all_nodes <= max(_UNNOTICED_NODES, _LONGEST_WAIT * nodes)
+        return bearable and self._spent[key] > all_nodes + _NODES_PER_CALL
 
     def keep(
         self, key: Hashable, shape: Sequence[int], counts: Callable[[Sequence[Ranges]], Ints]

@@ -167,31 +167,20 @@ class Grid:
         ]
 
 
-def histogram(release: Release, arguments: Arguments) -> list[Row]:
+def histogram(release: Release, arguments: Arguments) -> Row:
+    """overlook._histogram makes the rows from this."""
     grid = Grid(release, arguments, {"": arguments["column"]})
-    counts = grid.counts()
-    rows = zip(grid.axes[0].bounds(), counts.tolist(), grid.margins().tolist(), _cdf(counts), strict=True)
-    return [
-        {
-            "bucket": number,
-            "label": bounds.label,
-            "low": bounds.low,
-            "high": bounds.high,
-            "count": count,
-            "ci_low": count - margin,
-            "ci_high": count + margin,
-            "cdf": cdf,
-        }
-        for number, (bounds, count, margin, cdf) in enumerate(rows, start=1)
-    ]
+    counts, sides = grid.counts(), grid.axes[0].bounds()
+    found = dict(zip(("labels", "lows", "highs"), zip(*sides, strict=True), strict=False))
+    return found | {"counts": counts.tolist(), "margins": grid.margins().tolist(), "cdfs": _cdf(counts)}
 
 
 def _cdf(counts: Ints) -> list[float]:
     """Made monotone from both sides at once, so that noise pushes it neither up nor down."""
-    running = np.cumsum(counts)
+    running = counts.cumsum()
     if not len(counts) or running[-1] <= 0:
         return [place / len(counts) for place in range(1, len(counts) + 1)]
-    shares = np.clip(running / running[-1], 0, 1)
+    shares = np.minimum(np.maximum(running / running[-1], 0), 1)
     cdf: list[float] = (
         (np.maximum.accumulate(shares) + np.minimum.accumulate(shares[::-1])[::-1]) / 2
     ).tolist()

@@ -179,7 +179,7 @@ def estimate(axes: Sequence[Axis], node_counts: NodeCounts) -> Ints:
         if not (halves := axis.halves()):
             continue
         # Both halves of a rooted axis need all its top nodes, so they may save nothing.
-        saving = sum(half.node_count for half in halves) <= 1.3 * axis.node_count
+        saving = sum(half.node_count for half in halves) <= 1.1 * axis.node_count
         shrinking = max(half.node_count for half in halves) < axis.node_count
         if saving or len(axis.edges) > _EDGES_AT_ONCE or (shrinking and size > limits.RANGE_NODES):
             first, second = (

@@ -80,7 +80,8 @@ def _quantile(rung: int, confidence: float) -> float:
 def half_widths(cumulants: Floats, confidence: float) -> Floats:
     """`cumulants` holds the variances, then the fourth cumulants."""
     variance, fourth = np.maximum(cumulants, 1e-100)
-    rungs = np.clip(np.log2(3 * variance / fourth * variance), _FEWEST, _MOST) * _RUNGS_PER_DOUBLING
+    rungs = np.minimum(np.maximum(np.log2(3 * variance / fourth * variance), _FEWEST), _MOST)
+    rungs *= _RUNGS_PER_DOUBLING
     ladder = range(math.floor(rungs.min()), math.ceil(rungs.max()) + 1)
     quantiles = np.interp(rungs, ladder, [_quantile(rung, confidence) for rung in ladder])
     widths: Floats = _SAFETY * quantiles * np.sqrt(variance)

@@ -44,7 +44,7 @@ class Ranges(NamedTuple):
 
     def clipped(self, start: int, end: int) -> "Ranges":
         starts, ends = np.maximum(self.starts, start), np.minimum(self.ends, end)
-        return Ranges(starts, ends).part(np.flatnonzero(starts < ends))
+        return Ranges(starts, ends).part((starts < ends).nonzero()[0])
 
     def cut_at(self, edges: Ints) -> "Ranges":
         """The same cells, with a range ending at each of the edges."""
@@ -69,6 +69,9 @@ def complement(spans: Sequence[Span], end: int) -> list[Span]:
 
 
 def common(first: Sequence[Span], second: Sequence[Span], end: int) -> list[Span]:
+    if len(first) == len(second) == 1:
+        start, stop = max(first[0][0], second[0][0]), min(first[0][1], second[0][1], end)
+        return [(start, stop)] if start < stop else []
     return complement(complement(first, end) + complement(second, end), end)
 
 

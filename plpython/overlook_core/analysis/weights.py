@@ -9,6 +9,7 @@ A rooted axis has three more: the top level and the missing cell, each less the 
 
 import math
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from overlook_core.arrays import Bools, Floats, Ints, running_sums
 from overlook_core.policy.tree import Tree
 
 _NODES_AT_ONCE = 2**16
+_KEPT_TERMS = 2**13  # a tree with so few cells and levels has them worked out once, for all its edges
 
 
 def _powers(weights: Floats) -> Floats:
@@ -35,47 +37,55 @@ def _rounded(path: Paths, edges: Ints, rule: Rule) -> Bools:
     return np.asarray(path.inside.any(axis=0) if rule == ALONE else edges > 0)
 
 
+def _edge_terms(tree: Tree, edges: Ints, rule: Rule) -> Floats:
+    """All that a range's power sums need of each end. A root counts as one more level, above the top one."""
+    path, height = paths(tree, np.minimum(edges, tree.cells)), tree.height
+    terms = np.zeros((9, height + rule.rooted, len(edges)))
+    # own and parent: how much of that level's node at the edge, and of the next level's, lies before the edge
+    own, parent, before, children, group, _, _, rounded, missing = terms
+    for level in range(0 if rule.forward else height - 1):
+        own[level + 1] = parent[level] = (path.before[level] + own[level]) / path.children[level]
+    # The top level is one sibling group, with no parent to take a share.
+    before[: height - 1], before[height - 1 :] = path.before, path.top
+    children[: height - 1], children[height - 1 :] = path.children, tree.sizes[-1]
+    group[: height - 1] = np.where(path.inside, path.first, np.nan)
+    rounded[:], missing[:] = _rounded(path, edges, rule), edges > tree.cells
+    if rule.rooted:
+        own[-1], parent[-1] = own[-2], root_shares(tree, rule, path.top + own[-2] + missing[0])
+    # An edge alone in its group: children before it, the one it cuts, and those after.
+    terms[5:7] = (
+        before * _powers(1 - parent) + _powers(own - parent) + (children - before - 1) * _powers(parent)
+    )
+    return terms
+
+
+@lru_cache(maxsize=32)
+def _all_edge_terms(tree: Tree, rule: Rule) -> Floats:
+    return _edge_terms(tree, np.arange(tree.cells + 2), rule)
+
+
 def range_power_sums(tree: Tree, ranges: Ranges, rule: Rule = ALONE) -> Floats:
     """For each range by itself, in closed form. The shape is (2, levels, ranges)."""
-    size, edges = ranges.size, np.concatenate(ranges)
-    path, missing = paths(tree, np.minimum(edges, tree.cells)), ranges.ends > tree.cells
-    # share[level]: how much of that level's node at the edge counts as lying before the edge
-    share = np.zeros((tree.height + 1, 2 * size))
-    for level in range(0 if rule.forward else tree.height - 1):
-        share[level + 1] = (path.before[level] + share[level]) / path.children[level]
-    # The top level is one sibling group, with no parent to take a share.
-    before = np.vstack([path.before, path.top])
-    children = np.vstack([path.children, np.full(2 * size, tree.sizes[-1])])
-    own, parent = share[:-1], share[1:]
-
-    # An edge alone in its group: children before it, the one it cuts, and those after.
-    alone = before * _powers(1 - parent) + _powers(own - parent) + (children - before - 1) * _powers(parent)
-    a, z = np.s_[..., :size], np.s_[..., size:]
-    taken, apart = parent[z] - parent[a], before[z] - before[a]
-    together = _in_one_group(own[a], own[z], apart, children[a], taken)
-    same_group = np.ones((tree.height, size), bool)
-    same_group[:-1] = (path.first[a] == path.first[z]) & (path.inside[a] * path.inside[z] > 0)
-    sums = np.ones((2, level_count(tree, rule), size))
-    sums[:, : tree.height] = np.where(same_group, together, alone[a] + alone[z])
-    sums[:, tree.height] = missing
-    sums[:, tree.height + 1] = _rounded(path, edges, rule).reshape(2, size).sum(axis=0)
-    if rule.rooted:
-        reached = root_shares(tree, rule, path.top + own[-1] + (edges > tree.cells))
-        root = reached[z] - reached[a]
-        sums[:, -3] = _in_one_group(own[-1][a], own[-1][z], apart[-1], tree.sizes[-1], root)
-        sums[:, -2], sums[:, -1] = _powers(missing - root), _powers(root)
-    return sums
-
-
-def _in_one_group(first: Floats, last: Floats, apart: Ints, children: Ints | int, taken: Floats) -> Floats:
-    """Both ends in one group: children outside the range, inside it, and the one or two that are cut.
-    `first` and `last` are the parts of those that lie before each end, and `taken` is the parent's weight."""
-    cut = np.where(
-        apart > 0,
-        _powers(1 - first - taken) + _powers(last - taken) + (apart - 1) * _powers(1 - taken),
-        _powers(last - first - taken),
+    height = tree.height
+    if tree.cells * (height + 1) <= _KEPT_TERMS:
+        start, end = (_all_edge_terms(tree, rule).take(each, axis=-1) for each in ranges)
+    else:
+        start, end = (_edge_terms(tree, each, rule) for each in ranges)
+    first, last, children, missing = start[0], end[0], start[3], end[8, 0]
+    taken, apart = end[1] - start[1], end[2] - start[2]
+    # Both ends in one group: the one or two children that are cut, those inside the range, and those outside.
+    powers = _powers(np.array([1 - first - taken, last - taken, 1 - taken, last - first - taken, taken]))
+    cut = np.where(apart > 0, powers[:, 0] + powers[:, 1] + (apart - 1) * powers[:, 2], powers[:, 3])
+    together = cut + (children - apart - 1) * powers[:, 4]
+    levels = np.where(start[4] == end[4], together, start[5:7] + end[5:7])
+    sums = np.empty((2, level_count(tree, rule), ranges.size))
+    sums[:, :height], sums[:, height], sums[:, height + 1] = (
+        levels[:, :height],
+        missing,
+        start[7, 0] + end[7, 0],
     )
-    sums: Floats = cut + (children - apart - 1) * _powers(taken)
+    if rule.rooted:
+        sums[:, -3], sums[:, -2], sums[:, -1] = levels[:, -1], _powers(missing - taken[-1]), powers[:, 4, -1]
     return sums
 
 

@@ -6,6 +6,7 @@ import struct
 from datetime import UTC, tzinfo
 from decimal import Context, Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from overlook_core import limits
@@ -96,7 +97,8 @@ class Number(ColumnType):
             raise ValueError
         if raw.adjusted() >= limits.NUMBER_DIGITS or int(raw.as_tuple().exponent) < -limits.NUMBER_DIGITS:
             raise ValueError
-        return exact(Fraction(raw))
+        above, below = raw.as_integer_ratio()
+        return above if below == 1 else Fraction(above, below)
 
     def holds(self, value: Value) -> bool:
         return not isinstance(value, float)
@@ -192,9 +194,14 @@ class Timestamp(Temporal):
         return clock.moment_text(value, self._offsets)
 
     def text_and_label(self, value: Value) -> tuple[str, str]:
-        text = self.text(value)
-        local = re.sub(r"(?<=:\d\d)([.\d]*)[+-].*", r"\1", text)
-        return text, local.removesuffix(" 00:00:00").removesuffix(":00")
+        return _moment_and_label(self, value)
+
+
+@lru_cache(maxsize=4096)
+def _moment_and_label(kind: Timestamp, value: Value) -> tuple[str, str]:
+    text = kind.text(value)
+    local = re.sub(r"(?<=:\d\d)([.\d]*)[+-].*", r"\1", text)
+    return text, local.removesuffix(" 00:00:00").removesuffix(":00")
 
 
 class Date(Timestamp):
