@@ -36,7 +36,7 @@ CREATE OR REPLACE VIEW overlook_private.release_views AS
     LEFT JOIN pg_class ON relnamespace = pg_namespace.oid AND relname = views.name::name AND relkind = 'v'
           AND relowner IN (SELECT oid FROM pg_roles WHERE rolsuper OR rolname = 'overlook_owner');
 
-CREATE OR REPLACE FUNCTION overlook._unit(person text, period text) RETURNS text IMMUTABLE
+CREATE OR REPLACE FUNCTION overlook._unit(person text, period text) RETURNS text IMMUTABLE SET search_path = pg_catalog, pg_temp
 RETURN 'one ' || coalesce(quote_ident(person), 'row') || coalesce(' in one period of ' || quote_ident(period), '');
 COMMENT ON FUNCTION overlook._unit(text, text) IS 'Internal. What a release protects, in words.';
 

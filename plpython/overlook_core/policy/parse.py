@@ -191,7 +191,7 @@ def _privacy_unit(raw: object, growth: Growth | None) -> PrivacyUnit:
     if growth and unit.get("per") != "period":
         hint = (
             "A growing release protects one person in one period, and caps their rows in each. "
-            "A person who is in k periods has the protection of k times epsilon."
+            "A person who is in k periods costs k times epsilon, and with delta more."
         )
         raise invalid("privacy_unit", 'must say "per": "period" in a growing release', hint)
     if not growth and "per" in unit:
