@@ -19,7 +19,7 @@ RETURNS jsonb LANGUAGE sql VOLATILE @wrapper_settings@ AS $$
         'release', release, 'through', through, 'zone', current_setting('TimeZone'), 'check_all', check_all)))::jsonb
 $$;
 COMMENT ON FUNCTION overlook.refresh IS
-    'Closes the periods of a growing release that are due, at no further cost. Only for the role that published it. check_all looks for late rows in every period.';
+    'Closes the periods of a growing release that are due, at no further cost. check_all looks for late rows in every period.';
 
 CREATE OR REPLACE FUNCTION overlook.set_readers(release text, readers text[])
 RETURNS text LANGUAGE sql VOLATILE @wrapper_settings@ AS $$

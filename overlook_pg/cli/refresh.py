@@ -88,7 +88,7 @@ def _each_growing(
     if others and len(others) == len(growing):
         raise NotAllowed(
             f"you may refresh none of the growing releases: {some_of(others)}",
-            "Connect as the role that published them: published_by in overlook.releases.",
+            "Connect as the role that published them: see published_by in overlook.releases.",
         )
     if talkative and others:
         note(f"Left to other curators: {some_of(others)}.")

@@ -185,3 +185,15 @@ def test_the_intervals_of_sums_and_means(plan):
         means = (found.mean_low <= sums / rows) & (sums / rows <= found.mean_high)
         covered.append([np.mean(abs(found.sum - sums) <= found.sum_margin), means.mean()])
     assert all(0.87 <= each <= 0.95 for each in np.mean(covered, axis=0)), np.mean(covered, axis=0)
+
+
+def test_a_sum_keeps_its_coverage_where_the_count_has_no_noise():
+    measure = {"min": 0, "max": 10**9}
+    layout = bound({"epsilon": 10**6, "columns": {"b": steps(4)}, "measures": {"m": measure}, "together": 2})
+    records, covered = records_of(layout, {"b": [0, 1], "m": [10**8, 10**8]}), 0
+    for seed in range(60):
+        estimates = release_of_records(layout, seed, records).route([], "m")
+        widths = box_half_widths(estimates, {}, {}, 0.99)
+        found = moments(layout.measures["m"], estimates.counts({MEASURE: CELLS}, {}), widths)
+        covered += abs(found.sum - 2 * 10**8) <= found.sum_margin
+    assert covered >= 56

@@ -256,11 +256,15 @@ def test_no_one_elses_refresh_shows_a_publisher_the_rows_that_are_hidden_from_th
 def test_who_may_refresh_and_what_stops_it(db):
     publish_visits(db)
     other = db.create_login("other_curator", "overlook_curator")
+    for role in (other, db.analyst):
+        with refused("42501"):
+            refresh(role, "2024-01-22")
     db.curator.execute("GRANT SELECT ON t TO other_curator")
-    with refused("42501", "refresh", hint='"curator"'):
+    assert refresh(other, "2024-01-15")["closed"] == refresh(db.admin, "2024-01-15")["closed"] == 0
+    db.curator.execute("REVOKE SELECT ON t FROM curator")
+    with refused("42501", "refresh", hint="no longer read"):
         refresh(other, "2024-01-22")
-    with refused("42501"):
-        refresh(db.analyst, "2024-01-22")
+    db.curator.execute("GRANT SELECT ON t TO curator")
     db.curator.execute("ALTER TABLE t ALTER x TYPE text")
     with refused("OV008", '"x"'):
         refresh(db.curator, "2024-01-22")
@@ -308,3 +312,11 @@ def test_a_bad_policy_is_refused_with_its_cause(visits, change, words):
 def test_a_preview_shows_the_periods_that_are_due(visits):
     found = rows(visits.curator, "SELECT * FROM overlook.preview('t', %s, 'x')", POLICY)
     assert {(row.true_count, row.count) for row in found} == {(1000, 1000)}
+
+
+def test_no_time_zone_reaches_into_the_future(db):
+    db.curator.execute("CREATE TABLE t (day date); SET TimeZone = 160")
+    days = {"min": "2020-01-01", "max": "2099-12-31", "step": "1 day"}
+    db.publish("t", "t", {"epsilon": 1, "columns": {"day": days}, "growth": {"column": "day"}})
+    latest = "SELECT closed_through::date <= now() AT TIME ZONE 'Pacific/Kiritimati' FROM overlook.releases"
+    assert column(db.curator, latest) == [True]

@@ -55,6 +55,9 @@ def test_a_pool_is_set_only_by_a_curator_who_can_read_all_of_it(pooled):
     pooled.curator.execute("GRANT SELECT ON c TO other_curator")
     with refused("42501", "in the pool"):
         other.execute("SELECT overlook.set_budget('c', 99, 'people')")
+    pooled.curator.execute("GRANT SELECT ON b TO other_curator")
+    with refused("42501", 'in the pool "people"'):
+        other.execute("SELECT overlook.set_budget('b', 99, 'others')")
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,8 @@ def open_periods(layout: Layout) -> tuple[str, str]:
     column = period_column(layout)
     return (
         f"only rows with {shown(column.name)} before {edge_text(layout, column.tree.cells)} are counted",
-        "Later periods are not closed yet. A curator closes them with overlook.refresh.",
+        "Later periods are not closed yet. A curator closes them with overlook.refresh. "
+        f"Rows with no time, or one before {edge_text(layout, 0)}, are never counted.",
     )
 
 

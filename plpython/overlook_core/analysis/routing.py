@@ -191,6 +191,8 @@ class Router:
         cumulants = cumulants.transpose(0, *(kept.index(name) + 1 for name in route.trees if name in present))
         if route.measure and MEASURE not in present:  # a measure's root is the count, times a row's weight
             square = float(self.layout.measures[route.measure].units) ** 2
+            # A count that is as good as exact would, at that weight, still swamp the fourth cumulant.
+            cumulants = cumulants * (cumulants[0] > 1e-12)
             return np.array([cumulants[0] * square, cumulants[1] * square * square])
         return cumulants
 

@@ -15,12 +15,14 @@ _FEW_PERIODS, _FEW_DAYS = 3, 31
 
 
 def due(layout: Layout, through: object, zone: str) -> int:
-    """How many periods may be closed now. A column without a time zone goes by the caller's."""
+    """How many periods may be closed now. A column without a time zone goes by the caller's,
+    but never by one that is ahead of every place on earth."""
     assert layout.growth
     column = period_column(layout)
     kind = column.quantizer.type
     (row,) = spi.query(
-        "SELECT (extract(epoch FROM now() AT TIME ZONE $1) * 1000000)::int8 AS now",
+        """SELECT (extract(epoch FROM least(now() AT TIME ZONE $1, now() AT TIME ZONE 'UTC-14'))
+                   * 1000000)::int8 AS now""",
         ("text", "UTC" if kind.name == "timestamptz" else zone),
     )
     periods = ended_by(layout, row["now"] - layout.growth.wait)

@@ -107,16 +107,18 @@ def set_budget(root: Member, curator: str, budget: Decimal, pool: str | None) ->
         raise InvalidArgument(message, "Nothing is ever refunded. Leave the pool out to set its budget.")
     pool = pool or own["pool"]
     members = spi.query(
-        """SELECT id::text, name, spent, has_table_privilege($3, relation::oid, 'SELECT') AS readable
-           FROM overlook_private.named_sources WHERE id = $1 OR pool = $2""",
+        """SELECT id::text, name, spent, pool, has_table_privilege($3, relation::oid, 'SELECT') AS readable
+           FROM overlook_private.named_sources WHERE id = $1 OR pool IN ($2, $4)""",
         ("uuid", source_id),
         ("text", pool),
         ("name", curator),
+        ("text", own["pool"]),
     )
     for member in members:
         if member["readable"] is False:
-            message = f"permission denied for {member['name']}, which is in {_holder(root, pool)}"
+            message = f"permission denied for {member['name']}, which is in {_holder(root, member['pool'])}"
             raise NotAllowed(message, "Setting a pool's budget needs SELECT on all its sources.")
+    members = [each for each in members if each["id"] == source_id or each["pool"] == pool]
     if budget < (spent := sum(member["spent"] for member in members)):
         message = (
             f"epsilon {budget:f} is less than the {spent:f} that {_holder(root, pool)} has already spent"

@@ -22,15 +22,9 @@ def refresh(name: str | None, through: object, zone: str, check_all: bool) -> di
             f"release {shown(release.name)} does not grow",
             'Publish with "growth" for a table that gains rows, or again with replace => true.',
         )
-    # Another role, a superuser above all, could count rows that the publisher may not read, into a release
-    # whose epsilon the publisher chose. It would also run the source's functions with its own rights.
-    if release.published_by != spi.current_user():
-        raise NotAllowed(
-            f"permission denied to refresh {shown(release.name)}",
-            f"Connect as {shown(release.published_by)}, who published it: "
-            "that role's rights decide which rows are counted.",
-        )
     source = managing.source_of(release, layout, list(layout.types), "No further period can be closed.")
+    if release.published_by != spi.current_user():
+        _require_same_rows(release, layout, source)
     if not hold(source, [source.root]):
         raise SourceChanged(f"{source.root.shown} was altered or replaced just now", "Refresh again.")
     periods = _close(release, layout, source, closing.due(layout, through, zone))
@@ -43,6 +37,27 @@ def refresh(name: str | None, through: object, zone: str, check_all: bool) -> di
         "late_rows": _late_rows(release, layout, source, check_all) if periods.start else 0,
         "outside": _outside(layout, source, periods) if periods else {},
     }
+
+
+def _require_same_rows(release: managing.Found, layout: Layout, source: Source) -> None:
+    """Else another role could count rows that the publisher may not read, at an epsilon that the publisher
+    chose. It would also run a view's functions with its own rights."""
+    publisher = shown(release.published_by)
+    if source.root.kind == "v" or source.root.row_security or any(each.wrapper for each in source.members):
+        hint = (
+            f"Connect as {publisher}, who published it: the rows of {source.root.shown} depend on who reads."
+        )
+    elif spi.query(
+        """SELECT FROM pg_roles, unnest($3) AS name
+           WHERE rolname = $1 AND NOT has_column_privilege(oid, $2, name, 'SELECT')""",
+        ("name", release.published_by),
+        ("oid", source.root.oid),
+        ("text[]", list(layout.types)),
+    ):
+        hint = f"{publisher}, who published it, may no longer read the source. Use replace => true."
+    else:
+        return
+    raise NotAllowed(f"permission denied to refresh {shown(release.name)}", hint)
 
 
 def _close(release: managing.Found, layout: Layout, source: Source, due: int) -> range:
