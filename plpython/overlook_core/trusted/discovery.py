@@ -26,7 +26,7 @@ from overlook_core.postgres import spi
 from overlook_core.postgres.source import Source
 from overlook_core.trusted import native, scan
 from overlook_core.trusted.noise import NoiseSource
-from overlook_core.trusted.synopsis import sample
+from overlook_core.trusted.synopsis import sampler
 
 _MOST_CHANCE = 1e-12  # that a key at the floor passes, whatever delta allows
 _LEAST_FLOOR = 2
@@ -73,7 +73,7 @@ class Discovery:
         tallies = []
         for place in range(len(questions)):
             counts = json.loads(found[f"q{place}"] or "[]")
-            noises = sample(NoiseSource(os.urandom(32)), np.arange(len(counts) + 1), noise, Fraction(1))
+            noises = sampler(noise, Fraction(1))(NoiseSource(os.urandom(32)), np.arange(len(counts) + 1))
             noisy = ((key, people + int(each)) for (key, people), each in zip(counts, noises, strict=False))
             passed = [each for each in noisy if each[1] >= precision.threshold]
             tallies.append(dict(sorted(passed, key=lambda each: repr(each[0]))))  # not in the rows' order

@@ -25,6 +25,7 @@ from overlook_core.trusted.noise import NoiseSource, subkey
 Parts = Callable[[], Iterable[Part]]
 # A release's key, or for each closing of a growing one, the end of its periods and its key.
 Keys = bytes | Sequence[tuple[int, bytes]]
+Sampler = Callable[[NoiseSource, Ints], Ints]
 
 
 def true_nodes(trees: Sequence[Tree], parts: Parts, nodes: Sequence[Ints]) -> Ints:
@@ -46,7 +47,7 @@ class NoisySynopsis:
             stride = math.prod(tree.missing_node + 1 for tree in trees[1:])
             self._source = ClosedNoise(keys, number, trees[0], stride)
         self._trees, self._noise, self._parts = trees, noise, parts
-        self._sizes: dict[tuple[int, ...], Fraction] = {}
+        self._samplers: dict[tuple[int, ...], Sampler] = {}
 
     def nodes(self, nodes: Sequence[Ints]) -> Ints:
         """The noisy count of each combination of one node from every axis.
@@ -59,20 +60,21 @@ class NoisySynopsis:
             numbers = np.zeros((), np.int64)
             for tree, each, (run, _) in zip(self._trees, nodes, block, strict=True):
                 numbers = np.add.outer(numbers * (tree.missing_node + 1), each[run])
-            size = self._size(tuple(level for _, level in block))
-            noise = sample(self._source, numbers.ravel(), self._noise.gaussian, size)
+            draw = self._sampler(tuple(level for _, level in block))
+            noise = draw(self._source, numbers.ravel())
             counts[tuple(run for run, _ in block)] += noise.reshape(numbers.shape)
         return counts
 
-    def _size(self, levels: tuple[int, ...]) -> Fraction:
-        if levels not in self._sizes:
+    def _sampler(self, levels: tuple[int, ...]) -> Sampler:
+        if levels not in self._samplers:
             portions = (tree.portions[level] for tree, level in zip(self._trees, levels, strict=True))
-            self._sizes[levels] = self._noise.size(math.prod(portions, start=Fraction(1)))
-        return self._sizes[levels]
+            self._samplers[levels] = sampler(self._noise, math.prod(portions, start=Fraction(1)))
+        return self._samplers[levels]
 
 
-def sample(source: NoiseSource, numbers: Ints, is_gaussian: bool, size: Fraction) -> Ints:
-    return gaussian(source, numbers, size) if is_gaussian else source.laplace(numbers, size)
+def sampler(noise: Noise, portion: Fraction) -> Sampler:
+    size, draw = noise.size(portion), gaussian if noise.gaussian else NoiseSource.laplace
+    return lambda source, numbers: draw(source, numbers, size)
 
 
 def noisy_nodes(layout: Layout, keys: Keys, number: int, parts: Parts) -> NodeCounts:
