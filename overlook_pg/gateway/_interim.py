@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from pglast import ast, parse_sql
+from pglast.parser import ParseError
 
 from overlook_pg import rewriter
 from overlook_pg.errors import UnknownRelease
@@ -41,7 +42,10 @@ def _connection(ask):
 
 
 def rewrite(text: str, ask: Any, options: Any, parameter_types: Any = ()) -> Any:
-    select = parse_sql(text)[0].stmt
+    try:
+        select = parse_sql(text)[0].stmt
+    except ParseError:
+        return None
     source = (getattr(select, "fromClause", None) or [None])[0]
     if not isinstance(source, ast.RangeVar):
         return None

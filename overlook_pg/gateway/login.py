@@ -148,7 +148,7 @@ def _scram_for_client(relay: Relay) -> None:
     relay.client.write(Message(b"R", int32(_CLEAR)))
     password = Reader(_response(relay.client).body).string().decode(errors="replace")
     try:
-        scram = ScramClient([_SCRAM.decode()], "", password)
+        scram = ScramClient([_SCRAM.decode()], "unused", password)  # the startup message has named the user
         first = scram.get_client_first().encode()
         relay.server.write(Message(b"p", _SCRAM + b"\0" + int32(len(first)) + first))
         scram.set_server_first(_challenge(relay).rest()[4:].decode())

@@ -7,7 +7,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 import psycopg
-from pglast.parser import ParseError, split
+from pglast import ast, parse_sql
+from pglast.enums import TransactionStmtKind as Kind
+from pglast.parser import ParseError, scan, split
 
 from overlook_pg.errors import OverlookError, translate
 from overlook_pg.gateway import limits, messages
@@ -23,7 +25,8 @@ _SIZES = {
 _OF_COPY = b"dcf"
 # The server must fail too, so that the transaction is aborted as by any other error.
 _REFUSED = b"overlook gateway refused a statement"
-_BEGINS = re.compile(r"(?:\s|--[^\n]*\n|/\*[^*]*\*/)*+(begin|start)\b", re.IGNORECASE)
+_CONTROL_WORDS = {"BEGIN_P", "START", "COMMIT", "END_P", "ROLLBACK", "ABORT_P", "SAVEPOINT", "RELEASE"}
+_NEEDS_BLOCK = {Kind.TRANS_STMT_SAVEPOINT, Kind.TRANS_STMT_RELEASE, Kind.TRANS_STMT_ROLLBACK_TO}
 _FAILURES = (OverlookError, psycopg.Error)
 
 
@@ -85,8 +88,11 @@ class Session:
         """One at a time, since each can change what the next means. A block keeps them one transaction."""
         relay, errors, owns_block = self._relay, self._relay.errors, False
         for statement in statements:
-            begins = bool(_BEGINS.match(text, statement.start))
-            if len(statements) > 1 and relay.status == IDLE and not begins:
+            control = _transaction_control(text[statement]) if len(statements) > 1 else None
+            begins = bool(control and control.kind in (Kind.TRANS_STMT_BEGIN, Kind.TRANS_STMT_START))
+            if control and owns_block and (control.kind in _NEEDS_BLOCK or control.chain):
+                relay.ask(messages.query(b"ROLLBACK"))  # so that it fails, as in a block that nobody began
+            elif len(statements) > 1 and relay.status == IDLE and not control:
                 # It warns if the client has begun a block since its last Sync.
                 owns_block = all(reply.kind != b"N" for reply in relay.ask(messages.query(b"BEGIN")))
             self._run(text[statement], statement.start, hidden=b"N" if begins and owns_block else b"")
@@ -225,6 +231,14 @@ def _statements(text: str | None) -> Sequence[slice]:
         return ()
     slices = [each for each in statements if isinstance(each, slice)]
     return slices if any(needs_reading(text[each]) for each in slices) else ()
+
+
+def _transaction_control(statement: str) -> ast.TransactionStmt | None:
+    tokens = (token.name for token in scan(statement) if not token.name.endswith("COMMENT"))
+    if next(tokens, "") not in _CONTROL_WORDS:
+        return None
+    node = parse_sql(statement)[0].stmt
+    return node if isinstance(node, ast.TransactionStmt) else None
 
 
 def _positions(offset: int | None) -> Callable[[Fields], Fields]:
