@@ -101,8 +101,8 @@ def test_nothing_runs_as_a_superuser_or_with_the_callers_search_path(db):
         f"SELECT proname {FUNCTIONS} "
         f"AND NOT 'search_path=pg_catalog, pg_temp' = ANY (coalesce(proconfig, '{{}}'))"
     )
-    # These are inlined into functions that pin it, or bound when they are made.
-    assert sorted(column(db.admin, unpinned)) == ["_ask", "_histogram", "_unit"]
+    # These are inlined into functions that pin it.
+    assert sorted(column(db.admin, unpinned)) == ["_ask", "_histogram"]
     assert not rows(
         db.admin,
         """SELECT FROM pg_roles WHERE rolname IN ('overlook_owner', 'overlook_scanner')
