@@ -156,8 +156,8 @@ def fit_lines(report: Report, fit: Report) -> list[str]:
     caught = any(each["clamp"] or each["other"] is not None for each in report["columns"])
     missing = "Null rows" if caught else "Null and outside rows"
     lines = [f"The source has {fit['rows']:,} rows. {missing} count as missing."]
-    for name, found in fit.get("measures", {}).items():
-        if summary.clamping_matters(found):
+    for name in (each["name"] for each in report["measures"]):
+        if summary.clamping_matters(found := fit["measures"][name]):
             mean, clamped, _ = summary.clamping(found)
             lines.append(
                 f"Clamping moves the mean of {name} from {mean:f} to {clamped:f}. No +/- covers that."

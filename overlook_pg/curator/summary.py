@@ -87,7 +87,7 @@ def axes(synopsis: Report, report: Report) -> Sequence[str]:
 def title(synopsis: Report, report: Report) -> str:
     by = ", ".join(axes(synopsis, report))
     if synopsis["kind"] == "counts":
-        return by or _SETS[0]
+        return by or ", ".join(synopsis["columns"]) or _SETS[0]
     subject = f"distinct {synopsis['columns'][0]}" if synopsis["kind"] == "distinct" else synopsis["measure"]
     return f"{subject} by {by}" if by else subject
 
