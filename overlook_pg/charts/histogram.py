@@ -1,18 +1,28 @@
-"""Bars with interval whiskers: one histogram, or a trellis of them."""
+"""Bars with interval whiskers, or means inside their intervals: one histogram, or a trellis of them."""
 
+import math
 from collections.abc import Collection, Sequence
 from itertools import pairwise
+from statistics import median
 
 from overlook_pg.charts import theme
-from overlook_pg.charts.axes import Axis, bucket_axis, count_axis
+from overlook_pg.charts.axes import Axis, bucket_axis, value_axis
 from overlook_pg.charts.buckets import Bucket, are_categories, buckets_of, stops_of
 from overlook_pg.charts.panels import faceted, grid_for
+from overlook_pg.charts.quantity import COUNT, Quantity
 from overlook_pg.charts.theme import Row, Spec, number
 
 COUNT_ROOM = 40
 CDF_ROOM = 40
+TITLE_ROOM = 24
 HEADROOM = 1.04
 _FILLS = {"clear": theme.BLUE, "noise": theme.NOISE_FILL, "aside": theme.PALE_BLUE, "exact": theme.GREEN}
+_BAND_FILLS = {
+    "clear": theme.BAND,
+    "noise": theme.NOISE_BAND,
+    "aside": theme.NOISE_BAND,
+    "unknown": theme.UNKNOWN,
+}
 
 
 def histogram_spec(
@@ -27,9 +37,11 @@ def histogram_spec(
     chosen: Collection[str] | None = None,
     span: tuple[int, int] | None = None,
     exact: bool = False,
+    quantity: Quantity = COUNT,
 ) -> Spec:
     """Rows of private_histogram as bars. A bar whose interval reaches zero is hollow.
 
+    For another `quantity`, they are rows of overlook.measure_buckets without the prefix "x_".
     `width` is the whole chart's and `height` the plot's. `cdf` defaults to on for ordered columns.
     `compact` drops the titles, `chosen` fades the categories it leaves out, `span` fixes the range
     of counts, and `exact` draws true counts, which have no whiskers.
@@ -39,70 +51,120 @@ def histogram_spec(
         cdf = not compact and not are_categories(buckets)
     cdf = cdf and bool(rows) and all(row.get("cdf") is not None for row in rows)
     plot_width = width - COUNT_ROOM - (CDF_ROOM if cdf else 0) - 14
+    plot_width -= 0 if compact or quantity.is_count else TITLE_ROOM
     x = bucket_axis("x", buckets, plot_width, None if compact else column, may_slant=not compact)
-    y = _count_axis(rows, span, height, log)
+    y = _value_axis(rows, quantity, span, height, log, titled=not compact)
     roomy = not compact and plot_width >= 12 * len(rows)
-    slots = _slots(buckets, plot_width, capped=roomy or log or _shows_intervals(rows, y, height))
-    bars = [_bar(row, row["label"], slot) for row, slot in zip(rows, slots, strict=True)]
+    slots = _slots(buckets, plot_width, capped=roomy or log or _shows_intervals(rows, quantity, y, height))
+    bars = [_bar(row, row["label"], slot, quantity, y) for row, slot in zip(rows, slots, strict=True)]
     for bar, bucket in zip(bars, buckets, strict=True):
         if exact:
             bar["state"] = "exact"
-        elif chosen is not None and bucket.low not in chosen:
+        elif chosen is not None and bucket.low not in chosen and quantity.knows(bar):
             bar["state"] = "aside"
     body: Spec = {"width": plot_width, "height": height, "data": {"name": "bars"}}
     datasets, params = {"bars": bars}, x.params | y.params
     if cdf:
         body |= {
-            "layer": [{"layer": _layers(x, y, exact)}, _curve()],
+            "layer": [{"layer": _layers(x, y, quantity, exact)}, _curve()],
             "resolve": {"scale": {"y": "independent"}},
         }
         shares = [0, *(row["cdf"] for row in rows)]
         datasets["curve"] = [
             {"edge": at, "cdf": share} for at, share in zip(stops_of(buckets), shares, strict=True)
         ]
-        for bar, row in zip(bars, rows, strict=True):
-            bar["cdf"] = row["cdf"]
+        for bar, text in zip(bars, _shares_so_far(rows), strict=True):
+            bar["so_far"] = text
         low, high = params["y_domain"]
         params["cdf_domain"] = [0 if log else low / high, 1]  # 0% lies on the bars' baseline
     else:
-        body["layer"] = _layers(x, y, exact)
-    return theme.framed(body, f"Histogram of {column}", datasets, params)
+        body["layer"] = _layers(x, y, quantity, exact)
+    return theme.framed(body, _described("Histogram", quantity, column), datasets, params)
 
 
-def trellis_spec(rows: Sequence[Row], column: str, by: str, *, width: int = 760, log: bool = False) -> Spec:
+def trellis_spec(
+    rows: Sequence[Row],
+    column: str,
+    by: str,
+    *,
+    width: int = 760,
+    log: bool = False,
+    quantity: Quantity = COUNT,
+) -> Spec:
     """Rows of private_heatmap(column, by), as one histogram for each bucket of `by`."""
     buckets, panels = buckets_of(rows, "x_"), buckets_of(rows, "y_")
     grid = grid_for(len(panels), width - COUNT_ROOM - 14)
     height = 260 if len(panels) <= grid.across > 1 else 130
     x = bucket_axis("x", list(buckets.values()), grid.panel_width, None)
-    y = _count_axis(rows, None, height, log)
-    capped = log or _shows_intervals(rows, y, height)
+    y = _value_axis(rows, quantity, None, height, log, titled=False)
+    capped = log or _shows_intervals(rows, quantity, y, height)
     slots = dict(zip(buckets, _slots(list(buckets.values()), grid.panel_width, capped), strict=True))
     panel = {key: at for at, key in enumerate(panels)}
     bars = [
-        _bar(row, theme.pair_text(row), slots[row["x_bucket"]]) | {"panel": panel[row["y_bucket"]]}
+        _bar(row, theme.pair_text(row), slots[row["x_bucket"]], quantity, y)
+        | {"panel": panel[row["y_bucket"]]}
         for row in rows
     ]
-    body = faceted({"width": grid.panel_width, "height": height, "layer": _layers(x, y, exact=False)}, grid)
+    body = faceted({"width": grid.panel_width, "height": height, "layer": _layers(x, y, quantity)}, grid)
     params = x.params | y.params | {"panel_names": [f"{by}: {each.label}" for each in panels.values()]}
     return theme.framed(
-        body | {"data": {"name": "bars"}}, f"Histograms of {column} by {by}", {"bars": bars}, params
+        body | {"data": {"name": "bars"}},
+        f"{_described('Histograms', quantity, column)} by {by}",
+        {"bars": bars},
+        params,
     )
 
 
-def _count_axis(rows: Sequence[Row], span: tuple[int, int] | None, height: int, log: bool) -> Axis:
+def _described(kind: str, quantity: Quantity, column: str) -> str:
+    return f"{kind} of {column}" if quantity.is_count else f"The {quantity.title} by {column}"
+
+
+def _value_axis(
+    rows: Sequence[Row],
+    quantity: Quantity,
+    span: tuple[int, int] | None,
+    height: int,
+    log: bool,
+    titled: bool,
+) -> Axis:
+    title = quantity.title if titled and not quantity.is_count else None
+    style = {"title": title, "domain": False, "ticks": False, "labelPadding": 6, "minExtent": COUNT_ROOM}
+    if quantity.statistic == "mean":
+        return value_axis("y", *_span_of_means(rows, quantity), height, False, style, whole=False)
+    intervals = list(map(quantity.of, rows))
     low, high = span or (
-        min((row["ci_low"] for row in rows), default=0),
-        max((row["ci_high"] for row in rows), default=1),
+        min([0, *(each.low for each in intervals)]),
+        max([0, *(each.high for each in intervals)]),
     )
-    style = {"title": None, "domain": False, "ticks": False, "labelPadding": 6, "minExtent": COUNT_ROOM}
-    return count_axis("y", 0 if log else low, high * HEADROOM, height, log, style)
+    top = max(high * HEADROOM, int(quantity.is_count))
+    return value_axis("y", 0 if log else min(low, 0), top, height, log, style, whole=quantity.is_count)
 
 
-def _shows_intervals(rows: Sequence[Row], y: Axis, height: int) -> bool:
+def _shares_so_far(rows: Sequence[Row]) -> list[str]:
+    """A tenth of a percent is given only where the noise of all the buckets together is under one percent."""
+    noise = math.hypot(*(row["ci_high"] - row["count"] for row in rows))
+    digits = int(100 * noise < sum(row["count"] for row in rows))
+    return [f"{row['cdf']:.{digits}%}" for row in rows]
+
+
+def _span_of_means(rows: Sequence[Row], quantity: Quantity) -> tuple[float, float]:
+    """The vague means of a few small buckets run off the chart, rather than flatten all the others."""
+    known = [quantity.of(row) for row in rows if quantity.knows(row)]
+    if not known:
+        return quantity.low, quantity.high
+    widest = min(3 * median(each.width for each in known), 2 * quantity.yardstick)
+    sharp = [each for each in known if each.width <= widest] or known
+    low, high = min(each.low for each in sharp), max(each.high for each in sharp)
+    apart = [each.value for each in known if each.low > high or each.high < low]
+    low, high = min([low, *apart]), max([high, *apart])
+    padding = (high - low) * 0.08
+    return low - padding, high + padding
+
+
+def _shows_intervals(rows: Sequence[Row], quantity: Quantity, y: Axis, height: int) -> bool:
     """Whether they are a few pixels tall. On a small bar, the caps of a shorter whisker are only a smudge."""
     low, high = y.params["y_domain"]
-    return all((row["ci_high"] - row["ci_low"]) * height >= 3 * (high - low) for row in rows)
+    return all(quantity.of(row).width * height >= 3 * (high - low) for row in rows)
 
 
 def _slots(buckets: Sequence[Bucket], width: int, capped: bool) -> list[Spec]:
@@ -126,33 +188,32 @@ def _slots(buckets: Sequence[Bucket], width: int, capped: bool) -> list[Spec]:
     return slots
 
 
-def _bar(row: Row, name: str, slot: Spec) -> Spec:
-    return {
-        **{key: row[key] for key in ("count", "ci_low", "ci_high")},
-        **slot,
-        "place": name,
-        "interval": theme.interval_text(row),
-        "state": "clear" if row["ci_low"] > 0 else "noise",
-    }
+def _bar(row: Row, name: str, slot: Spec, quantity: Quantity, y: Axis) -> Spec:
+    state = "unknown" if not quantity.knows(row) else "clear" if quantity.is_clear(row) else "noise"
+    bar = {**quantity.datum(row), **slot, "place": name, "state": state}
+    if quantity.statistic == "mean":
+        low, high = y.params["y_domain"]
+        bar["level"] = row["mean"] if quantity.knows(row) and low <= row["mean"] <= high else None
+    return bar
 
 
-def _layers(x: Axis, y: Axis, exact: bool) -> list[Spec]:
+def _layers(x: Axis, y: Axis, quantity: Quantity, exact: bool = False) -> list[Spec]:
     y_guide = y.guide | {"scale": y.guide["scale"] | {"clamp": True}}
-    fills = {"domain": list(_FILLS), "range": list(_FILLS.values())}
+    across = {"x": number("left") | x.guide, "x2": {"field": "right"}, "tooltip": theme.TOOLTIP}
+    if quantity.statistic == "mean":
+        return _mean_layers(across, y_guide)
     bars = {
         "name": "targets",
         "mark": {"type": "rect", "strokeWidth": 0.75, "cornerRadius": 1.5},
-        "encoding": {
-            "x": number("left") | x.guide,
-            "x2": {"field": "right"},
-            "y": number("count") | y_guide,
+        "encoding": across
+        | {
+            "y": number(quantity.statistic) | y_guide,
             "y2": {"datum": 0},
-            "fill": {"field": "state", "type": "nominal", "scale": fills, "legend": None},
+            "fill": _fill_by_state(_FILLS),
             "stroke": {
                 "condition": {"test": "datum.state === 'noise'", "value": theme.NOISE_LINE},
                 "value": None,
             },
-            "tooltip": theme.TOOLTIP,
         },
     }
     if exact:
@@ -172,6 +233,29 @@ def _layers(x: Axis, y: Axis, exact: bool) -> list[Spec]:
         for at, stroke in enumerate(strokes)
     ]
     return [bars, *whiskers]
+
+
+def _mean_layers(across: Spec, y_guide: Spec) -> list[Spec]:
+    """A line in a band, since a bar's length from zero would mean nothing."""
+    ink = {
+        "condition": {"test": "datum.state === 'clear'", "value": theme.DEEP_BLUE},
+        "value": theme.NOISE_LINE,
+    }
+    band = {"y": number("ci_low") | y_guide, "y2": {"field": "ci_high"}, "fill": _fill_by_state(_BAND_FILLS)}
+    return [
+        {"name": "targets", "mark": {"type": "rect"}, "encoding": across | band},
+        {
+            "name": "levels",
+            "transform": [{"filter": "isValid(datum.level)"}],
+            "mark": {"type": "rule", "strokeWidth": 2},
+            "encoding": {"x": number("left"), "x2": {"field": "right"}, "y": number("level"), "color": ink},
+        },
+    ]
+
+
+def _fill_by_state(fills: dict[str, str]) -> Spec:
+    scale = {"domain": list(fills), "range": list(fills.values())}
+    return {"field": "state", "type": "nominal", "scale": scale, "legend": None}
 
 
 def _curve() -> Spec:

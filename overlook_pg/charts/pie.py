@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 
 from overlook_pg.charts import theme
+from overlook_pg.charts.quantity import COUNT, Interval, Quantity, number_text
 from overlook_pg.charts.theme import Row, Spec
+from overlook_pg.rounding import rounded
 
 MOST_SLICES = len(theme.SLICES)
 _LINE = 30
@@ -12,36 +14,37 @@ _HOLE = 0.54
 _DARK_SLICES = theme.SLICES[:4]
 
 
-def pie_spec(rows: Sequence[Row], column: str, total: Row, *, width: int = 640) -> Spec:
+def pie_spec(
+    rows: Sequence[Row], column: str, total: Row, *, width: int = 640, quantity: Quantity = COUNT
+) -> Spec:
     """Up to nine rows of private_histogram as slices. `total` is the private_count over the same cells.
 
-    A row marked `rest` stands for several categories, and is grey.
+    A row marked `rest` stands for several categories, and is grey. The `quantity` may also be a sum.
 
     A share's range runs from the least count over the most total to the most count over the least total.
     """
-    drawn = sum(max(row["count"], 0) for row in rows) or 1
+    whole = quantity.of(total)
+    drawn = sum(max(quantity.of(row).value, 0) for row in rows) or 1
     beside = width >= 620
     radius = min(170, (width - 24) // 2)
     legend_width = min(width - 2 * radius - 80, 300) if beside else width - 24
     left = (width - 2 * radius - 56 - legend_width) // 2 if beside else (width - 8) // 2 - radius
     legend_left = left + 2 * radius + 56 if beside else 8
     legend_top = radius + 8 - _LINE * (len(rows) - 1) / 2 if beside else 2 * radius + 48
-    shades = iter(_shades(sum(row["ci_low"] > 0 and not row.get("rest") for row in rows)))
+    shades = iter(_shades(sum(quantity.of(row).low > 0 and not row.get("rest") for row in rows)))
     slices, angle = [], 0.0
     for at, row in enumerate(rows):
-        turn = math.tau * max(row["count"], 0) / drawn
-        least = min(max(row["ci_low"], 0) / max(total["ci_high"], 1), 1)
-        most = min(max(row["ci_high"], 0) / total["ci_low"], 1) if total["ci_low"] > 0 else 1
-        clear = row["ci_low"] > 0
+        part = quantity.of(row)
+        turn = math.tau * max(part.value, 0) / drawn
+        clear = part.low > 0
         fill = theme.NOISE_FILL if not clear else theme.RULE if row.get("rest") else next(shades)
         fits = theme.text_width(row["label"]) + 10 < radius * min(1 - _HOLE, turn * (1 + _HOLE) / 2)
         slices.append(
-            {key: row[key] for key in ("count", "ci_low", "ci_high")}
+            quantity.datum(row)
             | {
                 "across": at,
                 "place": row["label"],
-                "interval": theme.interval_text(row),
-                "share": theme.percent_text(least, most),
+                "share": _share(part, whole),
                 "state": "clear" if clear else "noise",
                 "colour": fill,
                 "outline": "white" if clear else theme.NOISE_LINE,
@@ -91,7 +94,7 @@ def pie_spec(rows: Sequence[Row], column: str, total: Row, *, width: int = 640) 
             }
             for field, style in [
                 (
-                    "count",
+                    "value",
                     {"dy": -8, "fontSize": min(24, radius // 6), "fontWeight": 600, "color": theme.INK},
                 ),
                 ("margin", {"dy": 16, "fontSize": 12, "color": theme.MUTED}),
@@ -120,11 +123,19 @@ def pie_spec(rows: Sequence[Row], column: str, total: Row, *, width: int = 640) 
         "data": {"name": "slices"},
         "layer": [arcs, *captions, *legend],
     }
-    whole = {
-        "count": f"{total['count']:,}".replace("-", "\N{MINUS SIGN}"),
-        "margin": f"\N{PLUS-MINUS SIGN} {total['ci_high'] - total['count']:,} rows",
+    shown = rounded(*whole)
+    middle = {
+        "value": number_text(shown.value),
+        "margin": f"\N{PLUS-MINUS SIGN} {number_text(shown.margin)}{' rows' if quantity.is_count else ''}",
     }
-    return theme.framed(body, f"Shares of {column}", {"slices": slices, "total": [whole]}, {})
+    subject = "" if quantity.is_count else f"the {quantity.title} by "
+    return theme.framed(body, f"Shares of {subject}{column}", {"slices": slices, "total": [middle]}, {})
+
+
+def _share(part: Interval, whole: Interval) -> str:
+    least = min(max(part.low, 0) / whole.high, 1) if whole.high > 0 else 0
+    most = min(max(part.high, 0) / whole.low, 1) if whole.low > 0 else 1
+    return theme.percent_text(least, most)
 
 
 def _shades(count: int) -> list[str]:

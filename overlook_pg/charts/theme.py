@@ -17,10 +17,14 @@ MUTED = "#5f6b80"
 GRID = "#edf0f5"
 RULE = "#c5ccd8"
 BLUE = "#5a80e6"
+DEEP_BLUE = "#2c4fb3"
+BAND = "#b9caf5"
 PALE_BLUE = "#cfd9f4"
 ORANGE = "#c85a00"
 GREEN = "#1f8a78"
 NOISE_FILL = "#f3f4f7"
+NOISE_BAND = "#e4e7ee"
+UNKNOWN = "#f6f7f9"
 NOISE_LINE = "#8f99ab"
 # Darker means more, whichever hues a reader can tell apart. It starts well short of white, which means doubt.
 HEAT = ["#c4e59a", "#6cc7ae", "#2fa0bf", "#2a68b5", "#283c94", "#171a55"]
@@ -96,21 +100,19 @@ def text_width(text: str) -> float:
     )
 
 
-def interval_text(row: Row) -> str:
-    low, high = row["ci_low"], row["ci_high"]
-    return f"{low:,}" if low == high else f"{low:,} to {high:,}".replace("-", "\N{MINUS SIGN}")
-
-
 def pair_text(row: Row) -> str:
     return f"{row['x_label']} \N{MIDDLE DOT} {row['y_label']}"
 
 
 def percent_text(low: float, high: float) -> str:
     """Rounded outwards, so that the range never claims more than is known."""
-    return f"{math.floor(low * 1000) / 10:.1f}% to {math.ceil(high * 1000) / 10:.1f}%"
+    digits = 1 if high - low < 0.2 else 0
+    scale = 10**digits
+    ends = (math.floor(low * 100 * scale) / scale, math.ceil(high * 100 * scale) / scale)
+    return " to ".join(f"{end:.{digits}f}%" for end in ends)
 
 
 TOOLTIP = [
     {"field": "place", "type": "nominal", "title": "Bucket"},
-    {"field": "interval", "type": "nominal", "title": "Count"},
+    {"field": "interval", "type": "nominal", "title": "Interval"},
 ]

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from overlook_pg.cli.histogram import Mean, Sum, chosen_measure
 from overlook_pg.cli.options import Dsn, Filter, Release, Table
 from overlook_pg.cli.output import note, say
 
@@ -69,12 +70,19 @@ def plot(
     ] = None,
     pie: Annotated[bool, typer.Option("--pie", help="Draw one column as a pie.")] = False,
     log: Annotated[bool, typer.Option("--log", help="Put the counts on a log scale.")] = False,
+    mean: Mean = None,
+    sum: Sum = None,
+    whole: Annotated[
+        bool, typer.Option("--whole", help="Draw each column's whole range, with its empty tails.")
+    ] = False,
     dsn: Dsn = None,
 ) -> None:
     """Draw a histogram, pie, heat map or trellis into a file."""
     from overlook_pg.web.analyst.plotting import parse_filter, plot_to_file
 
-    view = {"release": release, "x": column, "y": second, "by": by, "pie": pie, "log": log}
+    view = {"release": release, "x": column, "y": second, "by": by, "pie": pie, "log": log, "whole": whole}
+    if chosen := chosen_measure(mean, sum):
+        view |= {"statistic": chosen[0], "measure": chosen[1]}
     for remark in plot_to_file(
         dsn, view | {"filter": parse_filter(filter), "buckets": buckets or "auto"}, output
     ):

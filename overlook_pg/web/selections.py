@@ -22,4 +22,5 @@ def selectable(column: str, rows: Sequence[Row], prefix: str = "") -> Spec:
 
 def _range(buckets: Sequence[Bucket]) -> Condition:
     first, last = buckets[0], buckets[-1]
-    return {">=": first.low} if last.high is None or last.ends_column else {">=": first.low, "<": last.high}
+    below = {} if last.high is None or last.ends_column else {"<": last.high}
+    return below if below and first.clamps_below else {">=": first.low} | below

@@ -60,7 +60,11 @@ class Driver:
             lambda message: message.type in ("error", "warning") and self.problems.append(message.text),
         )
         page.on("pageerror", lambda error: self.problems.append(str(error)))
-        page.on("request", lambda request: self.requests.append(request.url))
+        page.on("request", self._note_request)
+
+    def _note_request(self, request):
+        if not request.url.endswith("/api/releases"):  # which the page asks now and then
+            self.requests.append(request.url)
 
     def open(self, address):
         self.page.goto(address)

@@ -53,7 +53,7 @@ def test_opens_on_an_overview(driver, flights_page, sql, listed_flights_db):
     assert driver.page.locator(".card").count() == len(
         ask(listed_flights_db.analyst, "TABLE overlook.columns")
     )
-    assert intervals(driver.drawn(f"{card('dep_delay')} .chart")) == intervals(sql("histogram", "dep_delay"))
+    assert intervals(driver.drawn(f"{card('month')} .chart")) == intervals(sql("histogram", "month"))
     missing = sql("null_count", "dep_delay")[0]["count"]
     for fact in ("integer", "-60 to 1379", "step 1", "ε", f"Missing {missing:,}"):
         assert fact in driver.text(card("dep_delay"))
@@ -64,7 +64,7 @@ def test_opens_on_an_overview(driver, flights_page, sql, listed_flights_db):
 
 
 def test_bars_whiskers_and_cdf_are_drawn_to_the_counts(show, sql):
-    driver, rows = show("x=dep_delay"), sql("histogram", "dep_delay")
+    driver, rows = show("x=dep_delay&whole=true"), sql("histogram", "dep_delay")
     bars, whiskers, curve = (driver.drawn(mark=mark) for mark in ("targets", "whisker0", "cdf"))
     per_count = max(bar["height"] for bar in bars) / max(row["count"] for row in rows)
     assert [bar["height"] for bar in bars] == pytest.approx([abs(row["count"]) * per_count for row in rows])
@@ -77,7 +77,7 @@ def test_bars_whiskers_and_cdf_are_drawn_to_the_counts(show, sql):
 
 
 def test_hovering_shows_a_range_and_asks_nothing(show, sql):
-    driver, row = show("x=dep_delay"), sql("histogram", "dep_delay")[2]
+    driver, row = show("x=dep_delay&whole=true"), sql("histogram", "dep_delay")[2]
     asked = len(driver.requests)
     driver.page.mouse.move(*driver.centre(2))
     assert f"{row['label']} {row['ci_low']:,} to {row['ci_high']:,} rows" in driver.text("#tooltip")
@@ -86,7 +86,7 @@ def test_hovering_shows_a_range_and_asks_nothing(show, sql):
 
 @pytest.mark.parametrize("column", ["dep_delay", "time_hour", "carrier"])
 def test_dragging_zooms_and_back_undoes_it(show, sql, column):
-    driver, rows = show(f"x={column}&buckets=50"), sql("histogram", column)
+    driver, rows = show(f"x={column}&buckets=50&whole=true"), sql("histogram", column)
     driver.drag(4, 1)
     wanted = {">=": rows[1]["low"], "<": rows[4]["high"]}
     assert address_filter(driver) == {
@@ -101,7 +101,7 @@ def test_dragging_zooms_and_back_undoes_it(show, sql, column):
 
 def test_a_selection_filters_other_charts_or_says_why_not(show, sql):
     driver = show()
-    origins = f"{card('origin')} .chart"
+    origins, unfiltered = f"{card('origin')} .chart", intervals(driver.drawn(f"{card('air_time')} .chart"))
     driver.drag(1, 1, origins)
     assert address_filter(driver) == {"origin": ["JFK"]}
     assert [bar["state"] for bar in driver.drawn(origins)] == ["aside", "clear", "aside"]
@@ -110,7 +110,7 @@ def test_a_selection_filters_other_charts_or_says_why_not(show, sql):
     assert intervals(driver.drawn(f"{card('carrier')} .chart")) == intervals(
         sql("histogram", "carrier", filter=jfk)
     )
-    assert intervals(driver.drawn(f"{card('air_time')} .chart")) == intervals(sql("histogram", "air_time"))
+    assert intervals(driver.drawn(f"{card('air_time')} .chart")) == unfiltered
     assert "Ignores origin: no shared synopsis" in driver.text(card("air_time"))
     driver.drag(1, 1, origins)
     assert address_filter(driver) == {}
@@ -160,7 +160,7 @@ def test_a_pie_gives_shares_as_ranges(show, sql):
 
 
 def test_a_heat_map_hides_or_whitens_what_noise_could_explain(show, sql):
-    driver = show("x=dep_delay&buckets=50", DELAYS)
+    driver = show("x=dep_delay&buckets=50&whole=true", DELAYS)
     driver.press("Heat map")
     driver.choose("Y column", "distance")
     rows = sql("heatmap", "dep_delay", "distance", filter=DELAYS)
@@ -190,7 +190,7 @@ def test_a_heat_maps_legend_marks_intervals_and_highlights_cells(show):
     assert marker["x"] == pytest.approx(cell["ci_low"] * per_count, abs=2)
     assert marker["x"] + marker["width"] == pytest.approx(cell["ci_high"] * per_count, abs=2)
     driver.drag(30, 45, panel=0)
-    low, high = math.floor(strips[30]["count"]), math.ceil(strips[45]["upto"])
+    low, high = math.floor(strips[30]["shade"]), math.ceil(strips[45]["upto"])
     bright = [each["opacity"] == 1 for each in driver.drawn()]
     assert any(bright)
     assert bright == [low <= each["count"] <= high for each in cells]
@@ -239,15 +239,15 @@ def test_the_sql_and_the_downloads_hold_what_is_drawn(show, listed_flights_db):
 
 
 def test_the_keyboard_alone_explores(show, sql):
-    driver, rows = show(), sql("histogram", "distance")
+    driver, rows = show(), sql("histogram", "hour")
     keyboard = driver.page.keyboard
-    driver.page.get_by_role("link", name="Explore distance").press("Enter")
+    driver.page.get_by_role("link", name="Explore hour").press("Enter")
     driver.tab_to(MAIN)
     for key in ("ArrowRight", "ArrowRight", "Shift+ArrowRight", "Shift+ArrowRight"):
         keyboard.press(key)
     assert rows[3]["label"] in driver.page.locator("#announcer").text_content()
     keyboard.press("Enter")
-    assert address_filter(driver.settle()) == {"distance": {">=": rows[1]["low"], "<": rows[3]["high"]}}
+    assert address_filter(driver.settle()) == {"hour": {">=": rows[1]["low"], "<": rows[3]["high"]}}
     assert driver.page.locator(f"{MAIN}:focus").count() == 1
 
 

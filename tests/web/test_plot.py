@@ -107,7 +107,7 @@ def test_the_clients_results_draw_themselves(listed_flights_db):
     ("edges", "short"),
     [
         (["2013-12-30", "2013-12-31", "2014-01-01"], ["Dec 30, 2013", "Dec 31", "Jan 1, 2014"]),
-        (["2013-01-01T00:00:00-05:00", "2013-07-01T00:00:00-04:00"], ["Jan 2013", "Jul 2013"]),
+        (["2013-01-01T00:00:00-05:00", "2013-07-01T00:00:00-04:00"], ["Jan 2013", "Jul"]),
         (["2013-01-01 06:00:00", "2013-01-01 06:30:00"], ["Jan 1, 2013 06:00", "Jan 1 06:30"]),
         (["06:00:00", "06:15:00"], ["06:00", "06:15"]),
         (["0.10", "2013-99-99"], ["0.10", "2013-99-99"]),
@@ -146,4 +146,4 @@ def test_a_small_chart_names_each_of_a_few_long_categories():
 
 def test_shares_are_rounded_outwards():
     assert percent_text(0.16219, 0.16221) == "16.2% to 16.3%"
-    assert percent_text(0, 1) == "0.0% to 100.0%"
+    assert percent_text(0, 1) == "0% to 100%"

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Literal
+from typing import Literal
 
 from fastapi import FastAPI, Response
 from pydantic import Field
 
 from overlook_pg.charts.rendering import to_png, to_svg
-from overlook_pg.client import Client
-from overlook_pg.web.analyst.catalog import Catalog
-from overlook_pg.web.analyst.drawing import Drawing, draw
+from overlook_pg.web.analyst import facts
+from overlook_pg.web.analyst.catalog import Catalogs, edition
+from overlook_pg.web.analyst.drawing import draw
 from overlook_pg.web.analyst.login import require_plain_analyst
 from overlook_pg.web.analyst.pool import Pool
 from overlook_pg.web.analyst.view import View
@@ -20,6 +20,8 @@ from overlook_pg.web.shell import Body, Filter, Name, new_app, reply
 class Selection(Body):
     release: Name
     filter: Filter = Field(default_factory=dict)
+    measure: Name | None = None
+    statistic: Literal["mean", "sum"] = "mean"
 
 
 @contextmanager
@@ -31,45 +33,46 @@ def analyst_app(dsn: str | None) -> Iterator[FastAPI]:
 
 def _routes(pool: Pool) -> FastAPI:
     app = new_app("analyst")
+    catalogs = Catalogs()
 
     @app.post("/api/releases")
     def releases() -> Response:
         with pool.client() as client:
-            return reply({"releases": client.releases().to_dicts()})
+            listings = client.releases().to_dicts()
+        return reply({"releases": [each | {"edition": edition(each)} for each in listings]})
 
     @app.post("/api/release")
     def release(asked: Selection) -> Response:
         with pool.client() as client:
-            catalog = Catalog(client, asked.release)
-            rows = client.count(asked.release).to_dicts()[0]
-            uncharted = [
-                {"name": name} | client.distinct_count(asked.release, name).to_dicts()[0]
-                for name in catalog.only_distinct()
-            ]
-        columns = [_outline(name, facts) for name, facts in catalog.columns.items()]
-        return reply({"rows": rows, "columns": columns, "synopses": catalog.synopses, "uncharted": uncharted})
+            return reply(facts.of_release(client, catalogs.get(client, asked.release)))
 
     @app.post("/api/count")
     def count(asked: Selection) -> Response:
         with pool.client() as client:
-            catalog = Catalog(client, asked.release)
+            catalog = catalogs.get(client, asked.release)
             catalog.require(asked.filter)
-            if not catalog.holds(asked.filter):
-                return reply({"rows": None})
-            return reply({"rows": client.count(asked.release, filter=asked.filter).to_dicts()[0]})
+            quantity = None if asked.measure is None else catalog.quantity(asked.statistic, asked.measure)
+            return reply(facts.of_selection(client, catalog, asked.filter, quantity))
 
     @app.post("/api/chart")
     def chart(view: View) -> Response:
         with pool.client() as client:
-            drawing = draw(client, view)
-            facts = _column_facts(client, drawing) if view.compact else {}
-        shown = ("spec", "axes", "unfiltered", "notes", "widened", "faint")
-        return reply({key: getattr(drawing, key) for key in shown} | {"sql": drawing.sql()} | facts)
+            catalog = catalogs.get(client, view.release)
+            drawing = draw(client, view, catalog=catalog)
+            beside = facts.of_column(client, catalog, view.x, drawing.filter) if view.compact else {}
+        shown = ("spec", "axes", "unfiltered", "widened", "faint", "opened", "instead", "pie")
+        said = {
+            "sql": drawing.sql(),
+            "notes": drawing.own_notes,
+            "statistic": drawing.quantity.statistic,
+            "edition": edition(catalog.listing),
+        }
+        return reply({key: getattr(drawing, key) for key in shown} | said | beside)
 
     @app.post("/api/download/{kind}")
     def download(kind: Literal["csv", "png", "svg"], view: View) -> Response:
         with pool.client() as client:
-            drawing = draw(client, view)
+            drawing = draw(client, view, catalog=catalogs.get(client, view.release))
         if kind == "csv":
             return Response(drawing.csv().encode("utf-8-sig"), media_type="text/csv")
         if kind == "svg":
@@ -77,18 +80,3 @@ def _routes(pool: Pool) -> FastAPI:
         return Response(to_png(drawing.standalone()), media_type="image/png")
 
     return app
-
-
-def _outline(name: str, facts: dict[str, Any]) -> dict[str, Any]:
-    """A reader expects months to end at 12, the policy's `max`, and not at the last cell's upper edge."""
-    listed = {key: facts[key] for key in ("type", "kind", "cells", "low", "step", "timezone")}
-    return listed | {"name": name, "max": facts["spec"].get("max")}
-
-
-def _column_facts(client: Client, drawing: Drawing) -> dict[str, Any]:
-    release, column = drawing.view.release, drawing.view.x
-    others = {name: value for name, value in drawing.filter.items() if name != column}
-    facts = {"missing": client.null_count(release, column, filter=others).to_dicts()[0]}
-    if drawing.catalog.has_distinct(column):
-        facts["distinct"] = client.distinct_count(release, column).to_dicts()[0]
-    return facts

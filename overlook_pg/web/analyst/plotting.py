@@ -38,8 +38,10 @@ def plot_to_file(dsn: str | None, fields: dict[str, Any], path: Path) -> list[st
         raise InvalidArgument("a name or the filter is too long", "Check the arguments.") from None
     if view.pie and (view.y or view.by or view.log):
         raise InvalidArgument("a pie shows one column, on no scale", "Drop --pie, or the other options.")
+    if view.log and view.measure is not None:
+        raise InvalidArgument("only counts can be put on a log scale", f"Drop --log, or --{view.statistic}.")
     with connect(dsn) as client:
-        drawing = draw(client, view, drop_filters=False)
+        drawing = draw(client, view, lenient=False)
     content = writer(drawing.standalone())
     try:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
@@ -47,4 +49,5 @@ def plot_to_file(dsn: str | None, fields: dict[str, Any], path: Path) -> list[st
         hint = "Check that the folder exists and that you may write to it."
         raise OverlookError(f"cannot write {path}: {error.strerror}", hint) from None
     widened = ["The buckets were widened to clear the noise. --buckets 50 keeps them narrow."]
-    return drawing.notes + (widened if drawing.widened else [])
+    opened = [f"{text} --whole shows the rest." for text in drawing.opened]
+    return [*opened, *drawing.notes, *(widened if drawing.widened else [])]

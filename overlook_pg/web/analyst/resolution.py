@@ -1,76 +1,101 @@
 """How wide the buckets are. Every choice here is made from noisy counts, and so costs no epsilon."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
 
+from overlook_core.policy import clock
 from overlook_pg.charts.buckets import Bucket, are_categories, buckets_of, edges_of, roundest_places
+from overlook_pg.charts.quantity import Quantity
 from overlook_pg.charts.theme import Row
-from overlook_pg.client import Result
+from overlook_pg.charts.times import DAY, calendar_marks, moments_of
+from overlook_pg.web.analyst.questions import Answer, Cuts
 
 LADDER = (25, 16, 10, 5)
 CLEAR_SHARE = 0.8
 
-Cuts = dict[str, Any]  # keyword arguments of Client.histogram or Client.heatmap
 
-
-class Answer(NamedTuple):
-    rows: list[dict[str, Any]]
-    results: list[Result]
-
-    @classmethod
-    def of(cls, result: Result) -> "Answer":
-        return cls(result.to_dicts(), [result])
-
-
-def stands_out(row: Row) -> bool:
-    """Twice the interval's half-width: among thousands of empty buckets, some pass once by chance."""
-    return bool(row["count"] > row["ci_high"] - row["ci_low"])
-
-
-def clears_noise(rows: Sequence[Row]) -> bool:
+def clears_noise(rows: Sequence[Row], quantity: Quantity) -> bool:
     """Whether most rows lie in buckets that stand out. So an empty tail is no reason to coarsen."""
-    clear = sum(row["count"] for row in rows if stands_out(row))
-    return clear > 0 and clear >= CLEAR_SHARE * sum(row["count"] for row in rows)
+
+    def weight(row: Row) -> float:
+        if quantity.statistic != "mean":
+            return quantity.of(row).value
+        return quantity.signal(row) if quantity.knows(row) else 0  # which grows with the bucket's rows
+
+    clear = sum(abs(weight(row)) for row in rows if quantity.stands_out(row))
+    faint = sum(weight(row) for row in rows if not quantity.stands_out(row))
+    faint = faint if quantity.is_count else abs(faint)
+    return clear > 0 and clear >= CLEAR_SHARE * (clear + faint)
 
 
-def merged(buckets: Sequence[Bucket], most: int, prefix: str = "") -> Cuts:
-    """Joins whole neighbours, because buckets of unequal numbers of cells would look like a comb."""
+def merged(buckets: Sequence[Bucket], most: int, column: Row, prefix: str = "") -> Cuts:
+    """Joins whole neighbours, because buckets of unequal numbers of cells would look like a comb.
+
+    `column` is its row of overlook.columns.
+    """
     if len(buckets) <= most or are_categories(buckets):
         return {}
-    stride = -(-len(buckets) // most)
-    if buckets[-1].ends_column:
+    stride, edges = -(-len(buckets) // most), edges_of(buckets)
+    has_infinity = column["type"] not in ("time", "text")
+    if buckets[-1].ends_column and not (buckets[-1].clamps_above and has_infinity):
         return {f"{prefix}buckets": -(-len(buckets) // stride)}
-    edges = edges_of(buckets)
-    places = {0, *roundest_places(edges, stride), len(buckets)}
-    if len(places) > most + 1:
-        places = {*range(0, len(buckets), stride), len(buckets)}
-    return {f"{prefix}edges": [edges[at] for at in sorted(places)]}
+    if not (inner := _on_the_calendar(edges, most, column["step"])):
+        places = {*roundest_places(edges, stride)} - {0, len(buckets)}
+        inner = [
+            edges[at]
+            for at in (sorted(places) if len(places) < most else range(stride, len(buckets), stride))
+        ]
+    return {f"{prefix}edges": [edges[0], *inner, "infinity" if buckets[-1].clamps_above else edges[-1]]}
+
+
+def _on_the_calendar(edges: Sequence[str], most: int, step: str | None) -> list[str]:
+    """Inner edges on the shortest unit of the calendar that is made of whole cells, if there is one."""
+    moments = moments_of(edges)
+    if step is None or not moments:
+        return []
+    cell = clock.parse_step(step)
+    divides_days = not cell.months and clock.DAY % cell.usual_length == 0
+    written: dict[datetime, str] = dict(zip(moments, edges, strict=True))
+    for unit, marks in calendar_marks(moments[0], moments[-1], (moments[-1] - moments[0]) / most * 0.85):
+        inner = [mark for mark in marks if moments[0] < mark < moments[-1]]
+        if len(inner) >= most:
+            continue
+        if divides_days and unit.length >= DAY:
+            return [mark.date().isoformat() for mark in inner]
+        if all(mark in written for mark in inner):
+            return [written[mark] for mark in inner] if 3 * (len(inner) + 1) >= most else []
+    return []
 
 
 def settle(
     ask: Callable[[Cuts], Answer],
-    prefixes: Sequence[str],
+    columns: Mapping[str, Row],
+    quantity: Quantity,
     most: int,
     automatic: bool,
     sample: Answer | None = None,
 ) -> tuple[Answer, bool]:
     """The finest answer of at most `most` buckets an axis that clears the noise, and whether it had to widen.
 
-    `sample` is a cheaper answer that has the default buckets.
+    `columns` has each axis's column, by its prefix. `sample` is a cheaper answer with the default buckets.
     """
     finest = sample or ask({})
-    axes = {prefix: list(buckets_of(finest.rows, prefix).values()) for prefix in prefixes}
+    axes = {prefix: list(buckets_of(finest.rows, prefix).values()) for prefix in columns}
 
     def cuts_for(limit: int) -> Cuts:
-        return {key: cut for prefix, each in axes.items() for key, cut in merged(each, limit, prefix).items()}
+        return {
+            key: cut
+            for prefix, each in axes.items()
+            for key, cut in merged(each, limit, columns[prefix], prefix).items()
+        }
 
     cuts = cuts_for(most)
     first = answer = ask(cuts) if cuts or sample else finest
     for limit in LADDER if automatic else ():
-        if clears_noise(answer.rows):
+        if clears_noise(answer.rows, quantity):
             break
         if limit < most and (wider := cuts_for(limit)) != cuts:
             cuts, answer = wider, ask(wider)
-    if not any(map(stands_out, answer.rows)):
+    if not any(map(quantity.stands_out, answer.rows)):
         return first, False  # widening found nothing either
     return answer, answer is not first

@@ -14,6 +14,9 @@ class View(Body):
     y: Name | None = None
     by: Name | None = None
     filter: Filter = Field(default_factory=dict)
+    measure: Name | None = None
+    statistic: Literal["mean", "sum"] = "mean"
+    whole: bool = False  # with the empty tails too
     buckets: Literal["auto", "cells"] | Annotated[int, Field(ge=2, le=50)] = "auto"
     pie: bool = False
     cdf: bool | None = None

@@ -8,7 +8,7 @@ async function download(kind, view, report) {
   try {
     const standalone = { ...view, compact: false, ...(view.compact && { width: 800, height: 340 }) };
     const href = URL.createObjectURL(await post(`download/${kind}`, standalone));
-    const name = [view.release, view.x, view.y, view.by].filter(Boolean).join("-");
+    const name = [view.release, view.measure && view.statistic, view.measure, view.x, view.y, view.by].filter(Boolean).join("-");
     el("a", { href, download: `${name}.${kind}` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   } catch (error) {
@@ -34,7 +34,7 @@ export function showSql(view, sql) {
     );
   openDialog(
     "The SQL behind this chart",
-    el("p.muted", {}, "Run it in psql for the very same counts. Asking again spends no ε."),
+    el("p.muted", {}, "Run it in psql for the very same numbers. Asking again spends no ε."),
     el("pre", { tabIndex: 0 }, sql),
     status,
     el("div.row", {}, downloadButtons(view, "plain", report), button("Copy SQL", copy, { kind: "primary.push" })),

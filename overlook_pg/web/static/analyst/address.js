@@ -1,8 +1,10 @@
 // The view lives in the address's fragment, and nowhere else.
 
-const NAMES = ["release", "x", "y", "by"];
+const NAMES = ["release", "x", "y", "by", "measure"];
 const DEFAULTS = {
   filter: {},
+  statistic: "mean",
+  whole: false,
   buckets: "auto",
   pie: false,
   cdf: null,
@@ -38,9 +40,9 @@ export function addressOf(view) {
   return `#${fields}`;
 }
 
-/** The address of other columns, under the same filter. */
-export function addressOfChart({ release, filter }, x = null, y = null, by = null) {
-  return addressOf({ release, x, y, by, filter });
+/** The address of other columns, under the same filter and measure. */
+export function addressOfChart({ release, filter, measure, statistic }, x = null, y = null, by = null) {
+  return addressOf({ release, x, y, by, measure, statistic, filter });
 }
 
 /** With `replace`, Back skips the view that is left. */

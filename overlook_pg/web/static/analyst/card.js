@@ -3,20 +3,24 @@ import { Chart } from "../common/chart.js";
 import { iconButton } from "../common/controls.js";
 import { Slot } from "../common/coordinator.js";
 import { el, fill, icon, onWidth } from "../common/dom.js";
-import { edge, epsilon, margin, plural, whole } from "../common/format.js";
+import { edge, epsilon, margin, plural, sentence, whole } from "../common/format.js";
 import { note } from "../common/states.js";
 import { showSql } from "./actions.js";
 import { addressOfChart } from "./address.js";
+import { notice } from "./editions.js";
 import { drawFailure, drawReply, notesOf } from "./outcome.js";
 import { select } from "./selection.js";
 
 const HEIGHT = 104;
 
-function extent({ kind, low, max, step, cells, timezone }) {
-  if (kind === "values") return plural(cells, "category", "categories");
-  const range = max === null ? `From ${edge(low)}` : `${edge(low)} to ${edge(max)}`;
+function extent({ name, kind, low, max, step, cells, timezone, clamp, other }, release) {
+  if (kind === "values") {
+    return other === null ? plural(cells, "category", "categories") : `${plural(cells - 1, "category", "categories")} · the rest in “${other}”`;
+  }
+  const range = max === null ? `from ${edge(low)}` : `${edge(low)} to ${edge(max)}`;
   const grain = kind === "steps" ? `step ${step}` : plural(cells, "cell");
-  return `${range} · ${grain}${timezone && timezone !== "UTC" ? ` · ${timezone}` : ""}`;
+  const reach = name === release.period ? `Periods of ${step}` : `${sentence(`${clamp ? "clamped " : ""}${range}`)} · ${grain}`;
+  return `${reach}${timezone && timezone !== "UTC" ? ` · ${timezone}` : ""}`;
 }
 
 function fact(name, value, rest, title) {
@@ -30,18 +34,22 @@ function countFact(name, estimate, meaning) {
   return fact(name, estimate.ci_high > 0 ? `0 to ${whole(estimate.ci_high)}` : "about 0", null, title);
 }
 
+/** Shares of ε say something only where they add up, and where there are few. */
 function epsilonFact(release, name) {
   const synopses = release.holding(name);
+  if (Number(release.listing.delta) || release.listing.together || release.period) return null;
   const total = synopses.reduce((sum, synopsis) => sum + Number(synopsis.epsilon), 0);
   const parts = synopses.map((synopsis) => `${synopsis.columns.join(" × ")}: ${epsilon(synopsis.epsilon)}`);
   return fact("ε", epsilon(total), synopses.length > 1 && `in ${synopses.length} synopses`, parts.join("\n"));
 }
 
-function ignoredNote(reasons) {
-  const names = Object.keys(reasons).join(", ");
-  const title = Object.values(reasons).join("\n");
-  return Object.keys(reasons).length ? Object.assign(note(`Ignores ${names}: no shared synopsis`, "warning"), { title }) : null;
+function ignoredNote({ unfiltered, instead }) {
+  const ignored = [instead && "the measure", ...Object.keys(unfiltered)].filter(Boolean).join(", ");
+  const title = [instead, ...Object.values(unfiltered)].filter(Boolean).join("\n");
+  return ignored ? Object.assign(note(`Ignores ${ignored}: no shared synopsis`, "warning"), { title }) : null;
 }
+
+const distinctMeaning = ({ by }) => (by.length ? `In the chosen ${by.join(" and ")}, whatever else is filtered` : "In the whole release");
 
 export class Card {
   #view = null;
@@ -55,22 +63,25 @@ export class Card {
     const notes = el("div.notes");
     const facts = el("dl.facts", {}, epsilonFact(release, column.name));
     const header = el("header", {}, el("h3", {}, this.link), el("span.tag", {}, column.type), tools);
-    const range = el("p.extent", { title: extent(column) }, extent(column));
+    const range = el("p.extent", {}, extent(column, release));
     const subtitle = el("div", {}, range);
     this.node = el("article.panel.card", { "data-column": column.name }, header, subtitle, this.chart.node, notes, facts);
     this.slot = new Slot(this.node, {
       show: async (reply, asked) => {
+        notice(release, reply);
         await drawReply(this.chart, reply);
+        range.textContent = `${extent(column, release)}${reply.opened.length ? " · tail hidden" : ""}`;
+        range.title = [extent(column, release), ...reply.opened].join("\n");
         // In the range's place, so that a click moves no chart from under the pointer.
-        fill(subtitle, ignoredNote(reply.unfiltered) ?? range);
+        fill(subtitle, ignoredNote(reply) ?? range);
         this.node.classList.toggle("ignoring", !range.parentNode);
         fill(notes, notesOf(reply));
         fill(tools, iconButton("code", `SQL and downloads for ${column.name}`, () => showSql(asked, reply.sql)));
         fill(
           facts,
           epsilonFact(release, column.name),
-          countFact("Missing", reply.missing, "NULL, or outside the published range"),
-          reply.distinct && countFact("Distinct", reply.distinct, "In the whole release"),
+          column.name !== release.period && countFact("Missing", reply.missing, column.clamp || column.other !== null ? "NULL" : "NULL, or outside the published range"),
+          reply.distinct && countFact("Distinct", reply.distinct, distinctMeaning(reply.distinct)),
         );
       },
       fail: (error) => {
@@ -99,7 +110,8 @@ export class Card {
 
   #ask() {
     if (!this.#near || this.node.hidden || !this.node.isConnected) return this.slot.drop(false);
-    const { release, filter } = this.#view;
-    this.slot.want("chart", { release, x: this.name, filter, compact: true, width: this.chart.width, height: HEIGHT });
+    const { release, filter, measure, statistic } = this.#view;
+    const size = { compact: true, width: this.chart.width, height: HEIGHT };
+    this.slot.want("chart", { release, x: this.name, filter, measure, statistic, ...size });
   }
 }

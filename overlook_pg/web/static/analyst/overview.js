@@ -1,70 +1,72 @@
 // The parts of the page that speak of the release as a whole.
-import { filterChips } from "../common/chips.js";
-import { button } from "../common/controls.js";
-import { Slot } from "../common/coordinator.js";
-import { el, fill, icon } from "../common/dom.js";
-import { epsilon, margin, plural, whole } from "../common/format.js";
-import { addressOfChart, setFilter } from "./address.js";
+import { el, icon } from "../common/dom.js";
+import { edge, epsilon, exactly, margin, plural, powerOfTen, whole } from "../common/format.js";
+import { addressOfChart } from "./address.js";
 
-function figure(name, value, rest) {
-  return el("div", {}, el("dt", {}, name), el("dd", {}, el("strong", {}, value), el("small", {}, rest)));
+const DELTA = "δ is the small chance allowed for the guarantee of ε to fail. In return there is less noise.";
+
+function figure(name, value, rest, title) {
+  return el("div", { title }, el("dt", {}, name), el("dd", {}, el("strong", {}, value), rest && el("small", {}, rest)));
 }
 
-export function summary({ listing, rows, columns, synopses, uncharted }) {
-  const day = new Date(listing.published_at.replace(" ", "T")).toLocaleDateString("en-US", { dateStyle: "medium" });
-  const unit = listing.privacy_unit;
+const day = (moment) => new Date(moment.replace(" ", "T")).toLocaleDateString("en-US", { dateStyle: "medium" });
+
+function freshness({ period_column, closed_through, refreshed_at }) {
+  if (!period_column) return null;
+  const reach = edge(closed_through.replace(/[+-]\d\d(:\d\d)*$/, (zone) => (closed_through.includes(":") ? "" : zone)));
+  const title = `Later periods are not closed yet. The last closed one ends at ${closed_through}.`;
+  return el("p.fresh", { title }, icon("again"), `Rows with ${period_column} before ${reach} · refreshed ${day(refreshed_at)}`);
+}
+
+function protection({ unit, privacy_unit, max_rows, period_column }) {
+  const limit = privacy_unit ? `, of whom up to ${plural(max_rows, "row is", "rows are")} counted${period_column ? " in each" : ""}` : "";
+  return `Protects ${unit ?? `one ${privacy_unit ?? "row"}`}${limit}`;
+}
+
+export function summary({ listing, rows, columns, synopsisCount, uncharted }) {
+  const origin = `Published ${day(listing.published_at)} from ${listing.source} · ${protection(listing)}`;
   return [
-    el("div", {}, el("h1", { tabIndex: -1 }, listing.release), el("p.muted", {}, `Published ${day} from ${listing.source}`)),
+    el("div", {}, el("h1", { tabIndex: -1 }, listing.release), el("p.muted", {}, origin), freshness(listing)),
     el(
       "dl.figures",
       {},
       figure("Rows", whole(rows.count), margin(rows)),
-      figure("Total ε", epsilon(listing.epsilon), unit ? `per ${unit}, up to ${plural(listing.max_rows, "row")}` : "per row"),
-      figure("Columns", whole(columns.length), `in ${plural(synopses.length, "synopsis", "synopses")}`),
+      figure("Total ε", epsilon(listing.epsilon)),
+      Number(listing.delta) > 0 && figure("δ", powerOfTen(listing.delta), null, DELTA),
+      figure("Columns", whole(columns.length), `in ${plural(synopsisCount, "synopsis", "synopses")}`),
       uncharted.map((each) => figure(`Distinct ${each.name}`, whole(each.count), margin(each))),
     ),
   ];
 }
 
-export function heading(view) {
+export function heading({ listing }, view) {
   const title = `${view.x}${view.y === null ? "" : ` × ${view.y}`}${view.by === null ? "" : ` by ${view.by}`}`;
   const back = el("a.button", { href: addressOfChart(view), "data-key": "overview" }, icon("back"), "Overview");
-  return el("div.title", {}, back, el("h1", { tabIndex: -1 }, title));
+  return [el("div.title", {}, back, el("h1", { tabIndex: -1 }, title)), freshness(listing)];
 }
 
-/** A link for each synopsis of two or three columns, with the finest column along x. */
+export const clamping = ({ name, low, high }) => `Values of ${name} are clamped to [${exactly(low)}, ${exactly(high)}].`;
+
+function rule({ listing: { together }, period, measures }, listed) {
+  const filters = ["no filter", "any one filter", "any two filters"];
+  return [
+    together > 1 && `Any ${together} columns can be asked together, so every chart follows ${filters[together - 1]}.`,
+    together > 1 && measures.length > 0 && `With a mean or a sum, it follows ${filters[together - 2]}.`,
+    period && `Every chart can ${together > 1 ? "also " : ""}be cut by ${period}.`,
+    listed && `These columns ${together > 1 ? "also " : ""}share a synopsis, so they can filter each other and make heat maps.`,
+  ].filter(Boolean);
+}
+
+/** A link for each set of columns that `together` does not cover, with the finest column along x. */
 export function combinations(release, view) {
   const links = release.synopses
-    .filter((synopsis) => synopsis.columns.length > 1)
+    .filter((synopsis) => synopsis.columns.length > (release.listing.together ?? 1))
     .map((synopsis) => {
       const names = synopsis.columns.toSorted((one, other) => release.column(other).cells - release.column(one).cells);
-      const share = el("small", {}, `ε ${epsilon(synopsis.epsilon)}`);
+      const share = !Number(release.listing.delta) && el("small", {}, `ε ${epsilon(synopsis.epsilon)}`);
       const properties = { href: addressOfChart(view, ...names), "data-key": JSON.stringify(names) };
       return el("a.panel.combination", properties, icon("grid"), el("span", {}, names.join(" × ")), share);
     });
-  const text = "These columns share a synopsis, so they can filter each other and make heat maps.";
-  return links.length > 0 && [el("h2", {}, "Published together"), el("p.muted", {}, text), el("div.row", {}, links)];
-}
-
-export class FilterBar {
-  node = el("div.filters", { role: "region", "aria-label": "Filters" });
-  #count = el("span.matching");
-  #slot = new Slot(this.#count, {
-    show: ({ rows }) => {
-      const unknown = "No synopsis holds all these columns, so there is no joint count.";
-      fill(this.#count, rows ? [el("strong", {}, whole(rows.count)), ` ${margin(rows)} rows match`] : unknown);
-    },
-    fail: () => fill(this.#count),
-  });
-
-  update({ release, filter }) {
-    if (!Object.keys(filter).length) {
-      this.#slot.drop();
-      fill(this.#count);
-      return fill(this.node, el("span.muted", {}, "Click or drag in a chart to zoom and filter the others."));
-    }
-    const clear = button("Clear all", () => setFilter({}), { kind: "quiet" });
-    fill(this.node, filterChips(filter, setFilter), clear, this.#count);
-    this.#slot.want("count", { release, filter });
-  }
+  const text = rule(release, links.length > 0).join(" ");
+  return text && [el("h2", {}, "Published together"), el("p.muted", {}, text), el("div.row", {}, links)];
 }

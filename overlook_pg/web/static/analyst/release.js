@@ -1,9 +1,11 @@
 // What the public views say about a release.
 
 export class Release {
-  constructor(listing, { rows, columns, synopses, uncharted }) {
-    Object.assign(this, { listing, rows, uncharted, name: listing.release });
+  constructor({ listing, rows, columns, measures, synopses, uncharted, periods }) {
+    Object.assign(this, { listing, rows, measures, uncharted, periods, name: listing.release });
+    this.period = listing.period_column ?? null;
     this.synopses = synopses.filter((synopsis) => synopsis.kind === "counts");
+    this.synopsisCount = synopses.filter((synopsis) => synopsis.kind !== "distinct").length;
     this.columns = columns.filter((column) => this.holds(column.name));
   }
 
@@ -11,10 +13,15 @@ export class Release {
     return this.columns.find((column) => column.name === name);
   }
 
+  measure(name) {
+    return this.measures.find((measure) => measure.name === name);
+  }
+
+  /** Every synopsis of a growing release holds its period. */
   holding(...names) {
     const wanted = names.filter((name) => name !== null);
     if (new Set(wanted).size < wanted.length) return [];
-    return this.synopses.filter((synopsis) => wanted.every((name) => synopsis.columns.includes(name)));
+    return this.synopses.filter((synopsis) => wanted.every((name) => name === this.period || synopsis.columns.includes(name)));
   }
 
   holds(...names) {

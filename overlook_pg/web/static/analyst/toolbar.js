@@ -1,6 +1,7 @@
 // The large chart's controls. Each only changes the address.
 import { iconButton, labelled, segments, select, toggle } from "../common/controls.js";
 import { el } from "../common/dom.js";
+import { exactly } from "../common/format.js";
 import { go } from "./address.js";
 
 const MOST_CELLS_DRAWN = 1500;
@@ -56,8 +57,10 @@ function bucketControl(release, view) {
   return labelled("Buckets", select("Buckets", options, view.buckets, (buckets) => go({ buckets, highlight: null })));
 }
 
-function doubtControls(view, chart) {
-  const wording = (multiple) => `under ${Number(multiple).toFixed(2)} × margin`;
+function doubtControls(release, view, chart) {
+  const yardstick = view.statistic === "mean" && release.measure(view.measure)?.yardstick;
+  const widest = (multiple) => (Number(multiple) ? `margins over ${exactly((yardstick / multiple).toPrecision(2))}` : "no mean");
+  const wording = (multiple) => (yardstick ? widest(multiple) : `under ${Number(multiple).toFixed(2)} × margin`);
   const output = el("span.multiple", {}, wording(view.multiple));
   const slider = el("input", {
     type: "range",
@@ -81,8 +84,8 @@ export function displayControls(release, view, chart) {
   const kind = kindOf(view);
   return [
     bucketControl(release, view),
-    kind === "histogram" && view.by === null && toggle("CDF", showsCdf(release, view), (cdf) => go({ cdf })),
-    kind !== "pie" && toggle("Log scale", view.log, (log) => go({ log })),
-    kind === "heatmap" && doubtControls(view, chart),
+    kind === "histogram" && view.by === null && view.measure === null && toggle("CDF", showsCdf(release, view), (cdf) => go({ cdf })),
+    kind !== "pie" && view.measure === null && toggle("Log scale", view.log, (log) => go({ log })),
+    kind === "heatmap" && doubtControls(release, view, chart),
   ];
 }

@@ -15,7 +15,7 @@ export class Chart {
   #panels = null;
   #turn = 0;
 
-  /** `onSelect` gets {column: condition}, and `onHighlight` a range of counts, or null. */
+  /** `onSelect` gets {column: condition}, and `onHighlight` a range of values, or null. */
   constructor({ onSelect, onHighlight = (range) => this.set("highlight", range) }) {
     Object.assign(this, { onSelect, onHighlight });
     this.node = el("div.chart");
@@ -97,7 +97,7 @@ export class Chart {
 
   choose(kind, [one, other], adding) {
     if (kind === "legend") {
-      const range = [Math.floor(Math.min(one.count, other.count)), Math.ceil(Math.max(one.upto, other.upto))];
+      const range = [Math.min(one.least, other.least), Math.max(one.most, other.most)];
       return this.onHighlight(one === other ? null : range);
     }
     const chosen = [selected(this.axes.x, one.across, other.across)];
@@ -110,5 +110,5 @@ export class Chart {
 function selected({ column, conditions }, one, other) {
   const run = conditions.slice(Math.min(one, other), Math.max(one, other) + 1);
   if (run.length === conditions.length) return null;
-  return [column, Array.isArray(run[0]) ? run.flat() : { ...run.at(-1), ">=": run[0][">="] }];
+  return [column, Array.isArray(run[0]) ? run.flat() : { ">=": run[0][">="], "<": run.at(-1)["<"] }];
 }

@@ -7,6 +7,15 @@ export const margin = (estimate) => `± ${whole(estimate.ci_high - estimate.coun
 /** For reading only: what is edited or published never passes through a float. */
 export const epsilon = (value) => Number(value).toLocaleString("en-US", { maximumSignificantDigits: 4 });
 
+/** With every digit that it has, however small. */
+export const exactly = (value) => Number(value).toLocaleString("en-US", { maximumSignificantDigits: 15 }).replace("-", "−");
+
+export function powerOfTen(value) {
+  const [digits, power] = Number(value).toExponential().split("e");
+  const raised = [...power.replace("+", "")].map((sign) => (sign === "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[sign])).join("");
+  return `${digits === "1" ? "" : `${digits} × `}10${raised}`;
+}
+
 export function percent(part, total) {
   const share = total ? (100 * part) / total : 0;
   return share > 0 && share < 0.1 ? "under 0.1%" : `${share.toFixed(share < 10 && share > 0 ? 1 : 0)}%`;

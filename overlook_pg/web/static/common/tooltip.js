@@ -4,15 +4,27 @@ import { whole } from "./format.js";
 const tooltip = document.getElementById("tooltip");
 
 function lines(datum) {
-  if ("upto" in datum) return [el("strong", {}, `About ${whole(Math.round(datum.count))}`), el("small", {}, "Drag to highlight cells")];
+  if ("upto" in datum) return [el("strong", {}, `About ${datum.about}`), el("small", {}, "Drag to highlight cells")];
   const exact = datum.ci_low === datum.ci_high;
+  if (!("count" in datum)) return measureLines(datum, exact);
   return [
     el("span", {}, datum.place),
     el("strong", {}, `${datum.interval} ${datum.interval === "1" ? "row" : "rows"}`),
     datum.share && el("span", {}, `${datum.share} of the whole`),
     !exact && el("small", {}, `99% interval, around ${whole(datum.count)}`),
-    typeof datum.cdf === "number" && el("small", {}, `About ${(100 * datum.cdf).toFixed(1)}% up to here`),
+    datum.so_far && el("small", {}, `About ${datum.so_far} up to here`),
     !exact && datum.ci_low <= 0 && el("small.doubt", {}, "Noise could explain this count"),
+  ];
+}
+
+function measureLines(datum, exact) {
+  const name = "mean" in datum ? "Mean" : "Sum";
+  return [
+    el("span", {}, datum.place),
+    el("strong", {}, datum.around ? `${name} ${datum.interval}` : datum.interval),
+    datum.share && el("span", {}, `${datum.share} of the whole`),
+    datum.around && !exact && el("small", {}, `99% interval, around ${datum.around}`),
+    name === "Sum" && !exact && datum.ci_low <= 0 && datum.ci_high >= 0 && el("small.doubt", {}, "Noise could explain this sum"),
   ];
 }
 
