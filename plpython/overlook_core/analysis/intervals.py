@@ -9,7 +9,6 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache, lru_cache
-from itertools import product
 
 import numpy as np
 
@@ -30,13 +29,12 @@ def variance_and_fourth_cumulant(scale: float) -> tuple[float, float]:
     return variance, variance * (1 + 3 * variance)
 
 
-@lru_cache(maxsize=1024)
 def _gaussian_cumulants(variance: Fraction) -> tuple[float, float]:
     """A narrow discrete Gaussian has less variance than its name says, and heavier tails."""
-    if variance >= 2:
-        return float(variance), 0.0
+    if (size := float(variance)) >= 2:
+        return size, 0.0
     squares = np.arange(-12, 13) ** 2
-    chances = np.exp(-squares / float(2 * variance))
+    chances = np.exp(-squares / (2 * size))
     second, fourth = (float(np.average(each, weights=chances)) for each in (squares, squares * squares))
     return second, max(fourth - 3 * second * second, 0.0)
 
@@ -45,9 +43,9 @@ def node_cumulants(trees: Sequence[Tree], noise: Noise) -> Floats:
     """For each combination of levels. The shape is (2, levels of the first tree, ...)."""
     shape = [len(tree.portions) for tree in trees]
     if noise.gaussian:
-        portions = (
-            math.prod(each, start=Fraction(1)) for each in product(*(tree.portions for tree in trees))
-        )
+        portions = [Fraction(1)]
+        for tree in trees:
+            portions = [each * portion for each in portions for portion in tree.portions]
         return np.array([_gaussian_cumulants(noise.size(each)) for each in portions]).T.reshape(2, *shape)
     scales = np.array(float(noise.base))
     for tree in trees:

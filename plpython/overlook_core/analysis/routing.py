@@ -6,6 +6,7 @@ each column its pairs, and each pair its triples. Mechanism 1 and virtual storag
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from functools import cache, lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from overlook_core.policy.layout import MEASURE, MEASURE_TREE, Layout
 from overlook_core.policy.shape import level_costs
 from overlook_core.policy.tree import Tree
 
-_KEPT_ROUTES = 256
+_KEPT_ROUTES, _KEPT_SOURCES = 256, 1024
 _LISTED_SETS = 40
 
 Names = frozenset[str]
@@ -48,6 +49,11 @@ class Router:
         self._axes = {number: frozenset(each.axes) for number, each in enumerate(layout.synopses)}
         self._period = frozenset([layout.growth.column] if layout.growth else [])
         self._routes: dict[tuple[Names, str | None], Route] = {}
+        # Routes share most of their sources.
+        self._best_source = lru_cache(_KEPT_SOURCES)(self._best_source_afresh)
+        self._axis_variance = cache(self._axis_variance_afresh)
+        self._node_cumulants = cache(self._node_cumulants_afresh)
+        self._unit_variances = [1 / self._raised(float(each.epsilon)) for each in layout.synopses]
 
     def route(self, columns: Collection[str], measure: str | None = None) -> Route:
         key = frozenset(columns), measure
@@ -66,8 +72,11 @@ class Router:
         return self._source(frozenset([*columns, *[MEASURE] * bool(measure)]), measure) is not None
 
     def _source(self, wanted: Names, measure: str | None) -> int | None:
+        return self._best_source(wanted, measure if MEASURE in wanted else None)
+
+    def _best_source_afresh(self, wanted: Names, measure: str | None) -> int | None:
         """The least noisy synopsis that has all the axes; of equals, the first."""
-        synopses, measure = self.layout.synopses, measure if MEASURE in wanted else None
+        synopses = self.layout.synopses
         candidates = [
             number
             for number, axes in self._axes.items()
@@ -76,9 +85,8 @@ class Router:
 
         def variance(number: int) -> float:
             # Only +, * and /, which round alike on every machine: a replica must choose the same synopsis.
-            synopsis = synopses[number]
-            total = 1 / self._raised(float(synopsis.epsilon))
-            for name in synopsis.grouping:
+            total = self._unit_variances[number]
+            for name in synopses[number].grouping:
                 total *= self._axis_variance(self.layout.columns[name].tree, summed_out=name not in wanted)
             return total
 
@@ -87,7 +95,7 @@ class Router:
     def _raised(self, share: float) -> float:
         return share * share if self._power == 2 else share
 
-    def _axis_variance(self, tree: Tree, summed_out: bool) -> float:
+    def _axis_variance_afresh(self, tree: Tree, summed_out: bool) -> float:
         costs = (
             [0.0] * (tree.height - 1) + [tree.sizes[-1]]
             if summed_out
@@ -130,11 +138,14 @@ class Router:
         sizes, columns = [len(names) for names in sets], len(self.layout.columns) - len(self._period)
         return max((size for size in set(sizes) if sizes.count(size) == math.comb(columns, size)), default=0)
 
+    def _node_cumulants_afresh(self, number: int) -> Floats:
+        synopsis = self.layout.synopses[number]
+        return node_cumulants(self.layout.trees(synopsis), self.layout.noise(synopsis))
+
     def alone(self, number: int) -> Route:
         synopsis = self.layout.synopses[number]
         trees = dict(zip(synopsis.axes, self.layout.trees(synopsis), strict=True))
-        ordered = list(trees.values())
-        cumulants = _with_rounding(ordered, node_cumulants(ordered, self.layout.noise(synopsis)))
+        cumulants = _with_rounding(list(trees.values()), self._node_cumulants(number))
         rules = dict.fromkeys(trees, ALONE)
         return Route(trees, rules, {frozenset(trees): number}, cumulants, synopsis.measure, joint=False)
 
@@ -181,8 +192,7 @@ class Router:
     def _source_cumulants(self, route: Route, present: Names) -> Floats:
         """With the source's other axes summed out, and these in the route's order."""
         synopsis = self.layout.synopses[route.sources[present]]
-        trees = self.layout.trees(synopsis)
-        cumulants = node_cumulants(trees, self.layout.noise(synopsis))
+        trees, cumulants = self.layout.trees(synopsis), self._node_cumulants(route.sources[present])
         for place, (name, tree) in reversed(list(enumerate(zip(synopsis.axes, trees, strict=True), start=1))):
             if name not in present:
                 cumulants = tree.sizes[-1] * cumulants.take([-2], place) + cumulants.take([-1], place)

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 THRESHOLDS_DELTA = Fraction(1, 10)  # of delta, in a release with discovery
-_LEAST_VARIANCE = Fraction(1, 128)  # one node in 10^27 then has any noise at all
+_LEAST_VARIANCE_BITS = 7  # at a variance of 2^-7, one node in 10^27 has any noise at all
 _VARIANCE_BITS = 7  # so that synopses share the sampler's tables
 _KEPT_BACK = Decimal("1e-9")  # of delta. It covers this arithmetic, and what trusted/gaussian.py approximates
 
@@ -27,12 +27,13 @@ class Noise(NamedTuple):
 
     def size(self, portion: Fraction) -> Fraction:
         """The Laplace scale, or the Gaussian variance, of a node with this portion of the budget."""
-        size = self.base / portion
+        above, below = self.base.numerator * portion.denominator, self.base.denominator * portion.numerator
         if not self.gaussian:
-            return size
-        size = max(size, _LEAST_VARIANCE)
-        step = Fraction(2) ** (int(size / _LEAST_VARIANCE).bit_length() - _VARIANCE_BITS) * _LEAST_VARIANCE
-        return math.ceil(size / step) * step
+            return Fraction(above, below)
+        above = max(above << _LEAST_VARIANCE_BITS, below)  # now in units of the least variance
+        power = 1 << (above // below).bit_length()
+        leading_bits = -(-(above << _VARIANCE_BITS) // (below * power))  # rounded up
+        return Fraction(leading_bits * power, 1 << (_VARIANCE_BITS + _LEAST_VARIANCE_BITS))
 
     def scale(self, portion: Fraction) -> float:
         """The Laplace scale, or sigma. No sample depends on this."""
