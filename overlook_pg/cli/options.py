@@ -1,7 +1,6 @@
 """Arguments and options that several commands share."""
 
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -29,7 +28,6 @@ Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask for confirmat
 
 Release = Annotated[str, typer.Argument(metavar="RELEASE", help="The name of a release.")]
 Table = Annotated[str, typer.Argument(metavar="TABLE", help="The source, as SQL names it: sales.orders.")]
-PolicyFile = Annotated[Path, typer.Option("--policy", metavar="FILE", help="The policy, as JSON.")]
 
 Through = Annotated[
     str | None,

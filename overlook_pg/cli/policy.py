@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from overlook_pg.cli import reports
+from overlook_pg.cli import automatic, reports
 from overlook_pg.cli.options import Dsn, Format, OutputFormat, Release, Table
 from overlook_pg.cli.output import note, print_json, print_rows, progress, say, warn
 from overlook_pg.cli.policy_input import read_document, read_finished_policy
@@ -22,6 +22,9 @@ def init(
     from_data: Annotated[
         bool, typer.Option("--from-data", help="Propose ranges and categories from the rows. Not private.")
     ] = False,
+    person: Annotated[
+        str | None, typer.Option("--person", metavar="COLUMN", help="The column that tells people apart.")
+    ] = None,
     output: Output = None,
     force: Force = False,
     dsn: Dsn = None,
@@ -33,7 +36,7 @@ def init(
 
     _require_free(output, force)
     with connected(dsn, installed=False) as connection, progress(f"Reading {table}"):
-        draft = draft_policy(connection, table, from_data)
+        draft = draft_policy(connection, table, from_data, person)
     _deliver(draft.policy, output)
     for remark in draft.notes:
         note(remark)
@@ -51,7 +54,8 @@ def check(
     format: Format = OutputFormat.TABLE,
 ) -> None:
     """Show what a policy costs, and the intervals to expect."""
-    from overlook_pg.curator.checking import check_policy, check_without_source, measure_fit
+    from overlook_pg.curator.automatic import try_policy
+    from overlook_pg.curator.checking import check_without_source, measure_fit
     from overlook_pg.curator.source import find_source
 
     policy, fit, notices = read_finished_policy(file), None, Notices()
@@ -60,15 +64,19 @@ def check(
     else:
         with connected(dsn, notices=notices) as connection, progress(f"Reading {table}"):
             source = find_source(connection, table)
-            report = check_policy(connection, source, policy)
+            report = try_policy(connection, source, policy)
             fit = measure_fit(connection, source, policy)
 
     if format == OutputFormat.JSON:
         print_json(report | ({"source": fit} if fit else {}))
     elif format == OutputFormat.CSV:
         print_rows(reports.SYNOPSIS_FIELDS, reports.synopsis_rows(report), format)
+    elif "auto" in report and not fit:
+        for line in [*automatic.plan_lines(report), "--table shows what would be found, and spends nothing."]:
+            say(line)
     else:
         remarks = reports.fit_lines(report, fit) if fit else ["The types are guesses. --table checks them."]
+        remarks += automatic.discovery_lines(report)
         for line in [*reports.column_lines(report, fit), "", *remarks, "", *reports.cost_lines(report)]:
             say(line)
     notices.warn_of(report["warnings"])
@@ -123,6 +131,7 @@ def show(release: Release, dsn: Dsn = None, format: Format = OutputFormat.TABLE)
             *([reports.freshness(report)] if report["growth"] else []),
             "",
             *reports.column_lines(report),
+            *automatic.discovery_lines(report),
             "",
             *reports.cost_lines(report),
         ]:

@@ -5,11 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from overlook_pg.cli import options, reports
+from overlook_pg.cli import automatic, options, reports
 from overlook_pg.cli.bars import print_histogram
 from overlook_pg.cli.options import OutputFormat
 from overlook_pg.cli.output import note, print_rows, progress, say
-from overlook_pg.cli.policy_input import read_finished_policy
 from overlook_pg.cli.session import Notices, connected
 from overlook_pg.rounding import rounded
 
@@ -25,7 +24,14 @@ _BUCKET = ["bucket", "label", "low", "high"]
 
 def preview(
     table: options.Table,
-    policy_file: options.PolicyFile,
+    policy_file: automatic.PolicyFile = None,
+    epsilon: automatic.Epsilon = None,
+    delta: automatic.Delta = None,
+    person: automatic.Person = None,
+    published_columns: automatic.Columns = None,
+    together: automatic.Together = None,
+    grow: automatic.Grow = None,
+    period: automatic.Period = None,
     columns: Annotated[
         list[str] | None,
         typer.Option("--column", metavar="COLUMN", help="Show this column. Repeatable. Default: all."),
@@ -43,14 +49,18 @@ def preview(
     dsn: options.Dsn = None,
     format: options.Format = OutputFormat.TABLE,
 ) -> None:
-    """Compare true and noisy counts under a policy. This spends nothing."""
-    from overlook_pg.curator.checking import check_policy, measure_fit, preview_counts, previewable
+    """Compare true and noisy counts under a policy that is given or found. This spends nothing."""
+    from overlook_pg.curator.automatic import try_policy
+    from overlook_pg.curator.checking import measure_fit, preview_counts, previewable
     from overlook_pg.curator.source import find_source
 
-    policy, notices, condition = read_finished_policy(policy_file), Notices(), options.filter_text(filter)
+    epsilon = "1" if epsilon is None and policy_file is None else epsilon
+    wishes = automatic.Wishes(epsilon, delta, person, published_columns, together, grow, period)
+    written, notices, condition = wishes.read(policy_file), Notices(), options.filter_text(filter)
     with connected(dsn, notices=notices) as connection, progress(f"Reading {table}") as step:
         source = find_source(connection, table)
-        report = check_policy(connection, source, policy)
+        policy = written or wishes.policy(connection, source)
+        report = try_policy(connection, source, policy)
         fit = measure_fit(connection, source, policy) if format == OutputFormat.TABLE else None
         overall = [None] if measure is not None and by is None else []
         wanted: list[str | None] = [*overall, *previewable(report, by, condition, measure)]
@@ -75,8 +85,9 @@ def preview(
             say()
         for line in [*reports.column_lines(report, fit), "", *reports.fit_lines(report, fit)]:
             say(line)
-        say(reports.total_line(report))
-    notices.warn_of(report["warnings"])
+        for line in [*automatic.discovery_lines(report), reports.total_line(report)]:
+            say(line)
+    notices.warn_of([*report["warnings"], *automatic.people_warnings(report)])
     note("Nothing was spent. Keep these true counts from analysts.")
 
 

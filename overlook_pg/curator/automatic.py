@@ -6,6 +6,7 @@ from typing import Any
 
 from overlook_core.choosing.catalog import is_quantity
 from overlook_core.errors import spelled_out, suggestion
+from overlook_pg.curator.checking import check_policy
 from overlook_pg.curator.source import Column, Source, columns_of
 from overlook_pg.database import Connection
 from overlook_pg.errors import UnknownColumn
@@ -52,3 +53,12 @@ def find_column(table: Sequence[Column], name: str, source: Source) -> Column:
         f"column {spelled_out(name)} does not exist in {source.qualified}",
         suggestion(name, list(by_name), "columns"),
     )
+
+
+def try_policy(connection: Connection, source: Source, policy: str) -> dict[str, Any]:
+    """As `check_policy`, but of what any "auto" finds under a throwaway key. Later previews agree with it."""
+    report = check_policy(connection, source, policy)
+    if "auto" not in report:
+        return report
+    [(found,)] = connection.execute("SELECT overlook.preview_policy(%s, %s)", [source.qualified, policy])
+    return dict(found) | {key: report[key] for key in ("epsilon", "delta", "auto")}

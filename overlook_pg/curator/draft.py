@@ -1,15 +1,18 @@
 """A first policy for a table, from its types and constraints or from its rows."""
 
+import shlex
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
 from overlook_core import limits
-from overlook_core.choosing.catalog import NUMBERS, is_named_like_an_identifier
+from overlook_core.choosing.catalog import NUMBERS, is_named_like_an_identifier, looks_like_a_person
 from overlook_core.choosing.constraints import listed_values, stated_bounds
+from overlook_core.choosing.rulers import round_up
 from overlook_core.errors import shown
 from overlook_pg.curator import profile, ranges
+from overlook_pg.curator.automatic import find_column
 from overlook_pg.curator.json_text import dump_json
 from overlook_pg.curator.source import Column, Source, columns_of, find_source, plain_settings
 from overlook_pg.curator.unfilled import FILL_IN, unfilled_fields
@@ -42,12 +45,14 @@ class _LeftOut(Exception):
     """Why a column has no place in the draft."""
 
 
-def draft_policy(connection: Connection, table: str, from_data: bool = False) -> Draft:
+def draft_policy(
+    connection: Connection, table: str, from_data: bool = False, person: str | None = None
+) -> Draft:
     """Reads no row unless `from_data` is set. Needs no installation, and changes nothing."""
     with translated():
         source = find_source(connection, table)
         with plain_settings(connection):
-            return _Drafter(connection, source, from_data).draft()
+            return _Drafter(connection, source, from_data).draft(person)
 
 
 class _Drafter:
@@ -56,16 +61,25 @@ class _Drafter:
         self._source = source
         self._from_data = from_data
         self._notes: list[str] = []
+        self._counted_by: str | None = None
 
-    def draft(self) -> Draft:
+    def draft(self, person: str | None) -> Draft:
         columns = columns_of(self._connection, self._source)
         if columns and not any(column.is_readable for column in columns):
             raise NotAllowed(
                 f"you may not read {self._source.qualified}", "Ask its owner to grant you SELECT on it."
             )
+        person = None if person is None else find_column(columns, person, self._source).name
+        likely = [
+            each.name for each in columns if each.is_readable and each.family and looks_like_a_person(each)
+        ]
+        # Even unasked, so that one person's many rows do not put their value into the policy.
+        self._counted_by = person or next(iter(likely), None)
         specs: dict[str, Spec] = {}
         for column in columns:
             try:
+                if column.name == person:
+                    raise _LeftOut("it tells people apart")
                 if len(specs) == limits.COLUMNS:
                     raise _LeftOut(f"a policy holds at most {limits.COLUMNS} columns")
                 specs[column.name] = self._spec(column)
@@ -77,13 +91,28 @@ class _Drafter:
                 "Write the policy yourself, or publish a view with columns of numbers, times or categories.",
                 "\n".join(self._notes) or None,
             )
-        self._notes.append(
-            'The draft protects each row. If one person can have several rows, add "privacy_unit": '
-            '{"column": ..., "max_rows": ...}.'
-        )
+        policy: dict[str, Any] = {"epsilon": Decimal("1.0"), "columns": specs}
+        if person is None:
+            self._notes.append(
+                'The draft protects each row. If one person can have several rows, add "privacy_unit", '
+                f"or draft again with --person {shlex.quote(self._counted_by or 'COLUMN')}."
+            )
+        else:
+            policy["privacy_unit"] = {"column": person, "max_rows": self._max_rows(person)}
         if self._from_data:
             self._notes.append(_NOT_PRIVATE)
-        return Draft({"epsilon": Decimal("1.0"), "columns": specs}, self._notes)
+        option = f" --person {shlex.quote(self._counted_by)}" if self._counted_by else ""
+        self._notes.append(
+            "To have all this found privately, with no policy file: "
+            f"overlook publish {shlex.quote(self._source.qualified)} --epsilon 1{option}"
+        )
+        return Draft(policy, self._notes)
+
+    def _max_rows(self, person: str) -> object:
+        usual = profile.usual_rows(self._connection, self._source, person) if self._from_data else None
+        if usual is None:
+            return f"{FILL_IN}: how many rows of each person to keep"
+        return min(round_up(usual), limits.MAX_ROWS)
 
     def _spec(self, column: Column) -> Spec:
         if not column.is_readable:
@@ -107,8 +136,12 @@ class _Drafter:
         return self._categories(column) if column.family == "text" else self._range(column)
 
     def _categories(self, column: Column) -> Spec:
-        found = profile.categories_of(self._connection, self._source, column) if self._from_data else None
-        if found is None or found.rows < profile.COMMON_ROWS:
+        found = (
+            profile.categories_of(self._connection, self._source, column, self._counted_by)
+            if self._from_data
+            else None
+        )
+        if found is None or found.rows < profile.COMMON:
             return {"values": f'{FILL_IN}: the categories, as a list such as ["a", "b"]'}
         if 2 * found.rows_in_common < found.rows:
             raise _LeftOut("most of its values are rare, so it looks like an identifier or free text")
@@ -127,7 +160,7 @@ class _Drafter:
         return spec | ({"timezone": "UTC"} if column.family == "timestamptz" else {})
 
     def _seen_range(self, column: Column) -> tuple[Any, Any] | None:
-        spread = profile.spread_of(self._connection, self._source, column)
+        spread = profile.spread_of(self._connection, self._source, column, self._counted_by)
         if spread is None:
             return None
         if column.family == "integer" and spread.is_like_an_identifier():

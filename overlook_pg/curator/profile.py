@@ -7,7 +7,8 @@ from psycopg import sql
 from overlook_pg.curator.source import Column, Source
 from overlook_pg.database import Connection
 
-COMMON_ROWS = 20  # a rarer category could point at the few people in it
+COMMON = 20  # people. A rarer category could point at those in it
+_CAPPED = 0.01  # of the people, whose rows the cap may cut
 _ROWS_TO_JUDGE = 50
 _CATEGORIES = 200
 _CATEGORY_LENGTH = 200
@@ -38,7 +39,13 @@ class Categories(NamedTuple):
     rows_in_common: int
 
 
-def spread_of(connection: Connection, source: Source, column: Column) -> Spread | None:
+def spread_of(connection: Connection, source: Source, column: Column, person: str | None) -> Spread | None:
+    """With a `person`, of one row of each, so that nobody's many rows make an outlier look common."""
+    rows: sql.Composable = source.identifier
+    if person is not None:
+        rows = sql.SQL("(SELECT DISTINCT ON ({0}) {1} FROM {2} ORDER BY {0}, random()) AS drawn").format(
+            sql.Identifier(person), sql.Identifier(column.name), rows
+        )
     kind, first, last = _NUMBERS if column.family in ("integer", "number") else _TIMES
     query = sql.SQL("""
         WITH counted AS (
@@ -58,7 +65,7 @@ def spread_of(connection: Connection, source: Source, column: Column) -> Spread 
         ) AS judged
     """).format(
         column=sql.Identifier(column.name),
-        source=source.identifier,
+        source=rows,
         kind=sql.Identifier(kind),
         first=first,
         last=last,
@@ -68,15 +75,33 @@ def spread_of(connection: Connection, source: Source, column: Column) -> Spread 
     return Spread(*row) if row[0] else None
 
 
-def categories_of(connection: Connection, source: Source, column: Column) -> Categories | None:
+def categories_of(
+    connection: Connection, source: Source, column: Column, person: str | None
+) -> Categories | None:
     query = sql.SQL("""
-        SELECT value, rows, sum(rows) OVER ()::bigint
-        FROM (SELECT {column}::text COLLATE "C", count(*) FROM {source} GROUP BY 1) AS counted(value, rows)
-        WHERE value IS NOT NULL ORDER BY rows DESC, value LIMIT {limit}
-    """).format(column=sql.Identifier(column.name), source=source.identifier, limit=_CATEGORIES)
+        SELECT value, rows, sum(rows) OVER ()::bigint, people
+        FROM (SELECT {column}::text COLLATE "C", count(*), count({people}) FROM {source} GROUP BY 1)
+             AS counted(value, rows, people)
+        WHERE value IS NOT NULL ORDER BY people DESC, value LIMIT {limit}
+    """).format(
+        column=sql.Identifier(column.name),
+        people=sql.SQL("*") if person is None else sql.SQL("DISTINCT {}").format(sql.Identifier(person)),
+        source=source.identifier,
+        limit=_CATEGORIES,
+    )
     found = connection.execute(query).fetchall()
     common = {
-        value: rows for value, rows, _ in found if rows >= COMMON_ROWS and len(value) <= _CATEGORY_LENGTH
+        value: rows for value, rows, _, people in found if people >= COMMON and len(value) <= _CATEGORY_LENGTH
     }
     # In alphabetical order: the policy is public, and an order by size would publish the true ranking.
     return Categories(found[0][2], sorted(common), sum(common.values())) if found else None
+
+
+def usual_rows(connection: Connection, source: Source, person: str) -> int | None:
+    """The most rows that anyone has, but for the few who have most."""
+    query = sql.SQL("""
+        SELECT percentile_disc({share}) WITHIN GROUP (ORDER BY rows)
+        FROM (SELECT count(*) AS rows FROM {source} WHERE NOT {person} IS NULL GROUP BY {person}) AS people
+    """).format(share=1 - _CAPPED, source=source.identifier, person=sql.Identifier(person))
+    [(rows,)] = connection.execute(query)
+    return None if rows is None else int(rows)

@@ -19,7 +19,7 @@ from overlook_core.errors import LimitExceeded
 from overlook_core.policy import types
 from overlook_core.policy.bind import build_layout
 from overlook_core.policy.layout import Column, Layout, Measure, Synopsis
-from overlook_core.policy.parse import parse_policy
+from overlook_core.policy.parse import load_policy, parse_document
 from overlook_core.policy.periods import period_column
 from overlook_core.policy.quantizers import Categories
 from overlook_core.policy.round_edges import default_edges
@@ -30,11 +30,16 @@ _SAMPLES, _CONFIDENCE = 128, 0.99
 
 def check_offline(policy_text: str) -> dict[str, Any]:
     """The report for a policy without its table, with the columns' types guessed from their specs."""
-    policy = parse_policy(policy_text)
+    from overlook_core.choosing.request import has_auto, without_table  # an analyst's query never needs these
+
+    document = load_policy(policy_text)
+    request = without_table(document) if has_auto(document) else None
+    policy = parse_document(request.rehearsal() if request else document)
     guessed = dict.fromkeys(policy.measures, "numeric") | {
         name: guess_type(spec) for name, spec in policy.columns.items()
     }
-    return report(build_layout(policy, {name: guessed.get(name, "text") for name in policy.column_names()}))
+    found = report(build_layout(policy, {name: guessed.get(name, "text") for name in policy.column_names()}))
+    return request.describe(found) if request else found
 
 
 def report(layout: Layout) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The parts of a policy that are "auto", and the policy with those filled in."""
 
+import time
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -159,7 +160,9 @@ class Request:
             if self.finds_max_rows
             else rehearsed["privacy_unit"]
         )
-        growth = rehearsed["growth"] | {"periods": None} if self.period_step else rehearsed["growth"]
+        growth = rehearsed["growth"]
+        if self.period_step:
+            growth = growth | {"periods": None, "step": self.period_step}
         rest = {"max_rows": self.finds_max_rows, "left_out": self.left_out, "like_people": self.like_people()}
         return (
             rehearsed
@@ -215,6 +218,19 @@ class Request:
         if policy.get("measures") == {}:
             del policy["measures"]
         return policy
+
+
+def without_table(document: Document) -> Request:
+    """As if the table had just the columns that the policy names, and those were numbers."""
+    period = _object(document.get("growth")).get("column")
+    names = [*_object(document.get("columns")), *_object(document.get("measures")), period]
+    names += [
+        *_names(document.get("synopses"), "columns", "measures"),
+        *_names(document.get("distinct"), "by"),
+    ]
+    families = {name: "date" if name == period else "number" for name in names if isinstance(name, str)}
+    table = [Column(name, family, family, None, [], [], [], False, True) for name, family in families.items()]
+    return Request(document, table, time.time_ns() // 1000)
 
 
 def _by_each(entry: object, groupings: Sequence[str]) -> list[Any]:

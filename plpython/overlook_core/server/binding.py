@@ -108,8 +108,7 @@ def _layout(source: Source, policy: Policy, discovery: Fraction) -> Layout:
 def tell_of_discovery(bound: Bound) -> None:
     """Only once the release is stored: until then, nothing that was found is paid for."""
     if found := (bound.summary or {}).get("discovery"):
-        for line in [
-            *(f"left out {shown(name)}: {why}" for name, why in found["left_out"].items()),
-            *found["notes"],
-        ]:
-            spi.note(line, None)
+        for name, reason in found["left_out"].items():
+            spi.note(f"discovery: left out {shown(name)}: {reason}", None)
+        for line in found["notes"]:
+            spi.note(f"discovery: {line}", None)
