@@ -10,7 +10,7 @@ from overlook_core.choosing import catalog
 from overlook_core.choosing.catalog import Column
 from overlook_core.choosing.constraints import listed_values, stated_bounds
 from overlook_core.choosing.rulers import ceil_to, floor_to, month_of, round_up
-from overlook_core.choosing.spread import Spread, best_bound, mirrored
+from overlook_core.choosing.spread import Spread, best_bound, sample_of
 from overlook_core.policy import clock, types
 from overlook_core.policy.questions import Tally
 from overlook_core.policy.specs import Spec
@@ -130,9 +130,10 @@ def measure_bounds(column: Column, kind: ColumnType, spread: Spread, noise: floa
     unit = spread.ruler.unit or 0
     if spread.cells:
         cells = spread.with_unseen()
-        high = best_bound(cells, unit, cells[0].low, noise)
-        low = -best_bound(mirrored(cells, unit), unit, -high, noise)
-        low = 0 if 0 < low < (high - low) / 10 else low
+        sample = sample_of(cells, unit)
+        high = best_bound(sample, unit, cells[0].low, cells[-1].high - unit, noise)
+        low = -best_bound([(-value, weight) for value, weight in sample], unit, -high, -cells[0].low, noise)
+        low = 0 if 0 < low < high / 4 else low  # a sum is better for it, and a mean hardly worse
         low, high = (
             max(low, low if least is None else least),
             min(high, high if greatest is None else greatest),

@@ -1,16 +1,17 @@
 """Fitting a release to its noisy size: the cap on rows, how fine the cells are, and what goes together."""
 
 import math
-from collections.abc import Callable, Collection, Iterator
-from decimal import Decimal
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from decimal import ROUND_DOWN, Context, Decimal
+from functools import partial
 from typing import NamedTuple
 
 from overlook_core import limits
 from overlook_core.choosing import catalog, cells
 from overlook_core.choosing.cells import LeftOut
-from overlook_core.choosing.request import Choices, Document, Request
+from overlook_core.choosing.request import AUTO, Choices, Document, Request
 from overlook_core.choosing.rulers import ruler_for
-from overlook_core.choosing.spread import Spread, best_bound, excess
+from overlook_core.choosing.spread import Spread, best_bound, excess, sample_of
 from overlook_core.choosing.survey import Findings, Wanted
 from overlook_core.policy import clock, types
 from overlook_core.policy.layout import Layout
@@ -19,6 +20,11 @@ from overlook_core.policy.specs import Spec
 
 _GROUPS = 12  # in a typical question, for each of its columns
 _CLEAR = 4  # deviations of noise, for a typical group to be worth asking about
+_FINE = 400  # such groups, for cells that are finer than a chart's buckets
+_MEAN_NOISE = 3  # that of a sum or a mean, where a count's is 1
+_FAINT_NOISE = 0.01  # of a typical group
+_MOST_NOISE = 0.05  # beyond this, bounds get no tighter: answers that lack most of their sum only mislead
+_FAVOURED, _PEOPLE_SHARE = 0.85, 0.3
 _MOST_SYNOPSES = {2: 1200, 3: 700}
 _MOST_CATEGORIES, _MOST_CELLS, _BUCKETS = 200, 1000, 50
 _YEAR = 366 * clock.DAY
@@ -44,19 +50,15 @@ def wanted_for(request: Request, frame: Layout) -> Wanted:
 
 
 class Planner:
-    """`closed_through` is where the closed periods end, if any. `needed` columns are never left out."""
+    """`left` is the part of the budget that discovery left. Closed periods end at `closed_through`."""
 
     def __init__(
-        self,
-        request: Request,
-        frame: Layout,
-        findings: Findings,
-        left: float,
-        closed_through: int,
-        needed: Collection[str],
+        self, request: Request, frame: Layout, findings: Findings, left: float, closed_through: int
     ) -> None:
         self._request, self._frame, self._findings = request, frame, findings
-        self._closed_through, self._needed = closed_through, needed
+        self._closed_through = closed_through
+        rows = findings.spreads.get(None)
+        self._rows = sample_of(rows.with_unseen(), 1) if rows and rows.cells else [(1.0, 1.0)]  # of a person
         # That of one count of people, if it had all the budget that is `left`.
         if frame.rho is None:
             self._deviation = math.sqrt(2) / float(frame.epsilon) / left
@@ -69,10 +71,8 @@ class Planner:
         for most in (_MOST_CELLS, 100, 25, 6):
             yield self._proposal(most, self._max_rows())
         yield self._proposal(6, 1)
-        left_out = dict(self._request.left_out)
-        yield Proposal(
-            self._request.rehearsal(), left_out, ["Nothing that was found fits within the limits."]
-        )
+        notes = ["Nothing that was found fits within the limits."]
+        yield Proposal(self._request.last_resort(), self._request.left_out, notes)
 
     def _noise(self, synopses: int) -> float:
         """That of one synopsis among so many, as a part of all the people."""
@@ -83,24 +83,15 @@ class Planner:
         return count_synopses(len(frame.columns) - bool(frame.growth), len(frame.measures), together)
 
     def _max_rows(self) -> int:
-        rows = self._findings.spreads.get(None)
-        if not self._request.finds_max_rows or not rows or not rows.cells:
+        if not self._request.finds_max_rows:
             return self._frame.max_rows
-        noise = _GROUPS * self._noise(self._synopses(1))
-        # However great the noise, an answer that lacks most of the rows would only mislead.
-        return min(max(int(best_bound(rows.with_unseen(), 1, 0, min(noise, 0.1))), 1), limits.MAX_ROWS)
-
-    def _kept(self, max_rows: int) -> tuple[float, float]:
-        """Of a person's rows, on average: how many are kept, and how many there are."""
-        rows = self._findings.spreads.get(None)
-        if not rows or not rows.cells:
-            return 1, 1
-        mean = excess(rows.with_unseen(), 1, 0)
-        return max(mean - excess(rows.with_unseen(), 1, max_rows), 1), mean
+        noise = _GROUPS * self._noise(self._synopses(1)) * (_MEAN_NOISE if self._frame.measures else 1)
+        most = math.ceil(max(rows for rows, _ in self._rows))
+        return min(max(int(best_bound(self._rows, 1, 0, most, min(noise, _MOST_NOISE))), 1), limits.MAX_ROWS)
 
     def _proposal(self, most_cells: int, max_rows: int) -> Proposal:
-        request, frame = self._request, self._frame
-        kept, rows = self._kept(max_rows)
+        request, rows = self._request, excess(self._rows, 0)
+        kept = max(rows - excess(self._rows, max_rows), 1)
 
         def noise(together: int) -> float:
             return self._noise(self._synopses(together)) * max_rows / kept
@@ -109,40 +100,72 @@ class Planner:
         if not request.chooses_synopses:
             together = int(request.document.get("together") or 1)
         clear_groups = 1 / noise(together) / _CLEAR
-        most = _MOST_CELLS if clear_groups >= 400 else int(min(max(clear_groups / 2, 10), _BUCKETS))
-        left_out, columns, measures = dict(request.left_out), {}, {}
-        for name in request.columns:
-            try:
-                columns[name] = self._cells(name, min(most, most_cells), min(_MOST_CATEGORIES, most_cells))
-            except LeftOut as reason:
-                if name in self._needed:
-                    columns[name] = request.stand_in(name)
-                else:
-                    left_out[name] = str(reason) if self._findings.people else "there are too few people"
-        for name in request.measures:
-            try:
-                spread = self._findings.spreads.get(name) or Spread(ruler_for("numeric", None))
-                measures[name] = cells.measure_bounds(
-                    request.table[name], self._kind(name), spread, min(_GROUPS * noise(together), 0.1)
-                )
-            except LeftOut as reason:
-                if name not in columns:
-                    left_out.setdefault(name, str(reason))
-        written = {} if request.document["columns"] == "auto" else request.document["columns"]
-        specs = written | columns
+        most = _MOST_CELLS if clear_groups >= _FINE else int(min(max(clear_groups / 2, 10), _BUCKETS))
+        mean_noise, left_out = min(_GROUPS * noise(together), _MOST_NOISE), dict(request.left_out)
+        columns = self._each(
+            request.columns, request.needs.columns, left_out, partial(self._cells, most, most_cells)
+        )
+        no_means: dict[str, str] = {}
+        measures = self._each(
+            request.measures, request.needs.measures, no_means, partial(self._bounds, mean_noise)
+        )
+        left_out = {name: reason for name, reason in no_means.items() if name not in columns} | left_out
+
+        specs = ({} if request.document["columns"] == AUTO else request.document["columns"]) | columns
         groupings = [
             name
             for name, column in request.table.items()
-            if isinstance(specs.get(name), dict)
-            and name != request.period
+            if name != request.period
+            and isinstance(specs.get(name), dict)
             and cells.is_grouping(column, specs[name])
         ]
-        means = [{"columns": [name], "measures": list(measures)} for name in groupings]
-        worth_means = together == 1 and measures and len(means) * len(measures) <= _MOST_SYNOPSES[3]
-        choices = Choices(columns, measures, max_rows, together, groupings, means if worth_means else [])
-        return Proposal(
-            request.filled(choices), left_out, list(self._notes(frame, max_rows, 1 - kept / rows))
+        choices = Choices(columns, measures, max_rows, together, dict.fromkeys(groupings))
+        if mean_noise > _FAINT_NOISE and request.leaves_shares_open() and most_cells > 25:
+            choices = self._favouring(choices)
+        return Proposal(request.filled(choices), left_out, list(self._notes(max_rows, 1 - kept / rows)))
+
+    def _each(
+        self,
+        names: Sequence[str],
+        needed: Mapping[str, Spec],
+        left_out: dict[str, str],
+        choose: Callable[[str], Spec],
+    ) -> dict[str, Spec]:
+        specs = {}
+        for name in names:
+            try:
+                specs[name] = choose(name)
+            except LeftOut as reason:
+                if name in needed:
+                    specs[name] = needed[name]
+                else:
+                    left_out[name] = (
+                        str(reason) if self._findings.people else "there is too little to learn from"
+                    )
+        return specs
+
+    def _favouring(self, choices: Choices) -> Choices:
+        """Where noise matters, most of the budget goes to means and people by each category and time."""
+        measures, groupings = list(choices.measures), list(choices.groupings)
+        if not 0 < len(measures) * len(groupings) <= _MOST_SYNOPSES[3]:
+            return choices
+        others, counts_of_people = len(choices.columns) - len(groupings), self._request.distinct_by_auto()
+        favoured = _FAVOURED * len(groupings) / (len(groupings) + max(others, 0) / 4)
+        share = favoured / len(groupings) / (1 + _PEOPLE_SHARE * counts_of_people)
+
+        def epsilon(share: float) -> Decimal | None:
+            own = Context(prec=2, rounding=ROUND_DOWN).multiply(self._frame.epsilon, Decimal(share))
+            return own if own >= limits.MIN_EPSILON else None
+
+        own = {"epsilon": epsilon(share)} if epsilon(share) else {}
+        return choices._replace(
+            synopses=[{"columns": [name], "measures": measures} | own for name in groupings],
+            groupings=dict.fromkeys(groupings, epsilon(share * _PEOPLE_SHARE)),
         )
+
+    def _bounds(self, noise: float, name: str) -> Spec:
+        spread = self._findings.spreads.get(name) or Spread(ruler_for("numeric", None))
+        return cells.measure_bounds(self._request.table[name], self._kind(name), spread, noise)
 
     def _together(self, noise: Callable[[int], float]) -> int:
         for together in (3, 2):
@@ -156,13 +179,13 @@ class Planner:
     def _kind(self, name: str) -> types.ColumnType:
         return types.column_type(self._frame.types[name], scale=self._request.table[name].scale)
 
-    def _cells(self, name: str, most: int, most_categories: int) -> Spec:
+    def _cells(self, most: int, limit: int, name: str) -> Spec:
         request, findings, column = self._request, self._findings, self._request.table[name]
         if spec := cells.public_spec(column):
             return spec
         if name in findings.categories:
-            return cells.categories(findings.categories[name], findings.people, most_categories)
-        spread = findings.spreads[name]
+            return cells.categories(findings.categories[name], findings.people, min(_MOST_CATEGORIES, limit))
+        spread, most = findings.spreads[name], min(most, limit)
         if name == request.period:
             return request.periods_from(self._first_period(spread))
         if column.family in catalog.NUMBERS:
@@ -180,8 +203,8 @@ class Planner:
         first = math.floor(spread.with_unseen()[0].low) if spread.cells else self._closed_through - 5 * _YEAR
         return cells.step_start(min(first, self._closed_through), clock.parse_step("1 year"))
 
-    def _notes(self, frame: Layout, max_rows: int, cut: float) -> Iterator[str]:
-        people, threshold, unit = self._findings.people, self._findings.threshold, frame.privacy_unit
+    def _notes(self, max_rows: int, cut: float) -> Iterator[str]:
+        people, threshold, unit = self._findings.people, self._findings.threshold, self._frame.privacy_unit
         who = "people" if unit else "rows"
         if not people:
             yield f"There is too little to learn: at this epsilon, it takes some {threshold:,} {who}."

@@ -47,14 +47,22 @@ class Choices(NamedTuple):
     measures: Mapping[str, Spec]
     max_rows: int = 1
     together: int = 1
-    groupings: Sequence[str] = ()  # the columns that "by": "auto" stands for
+    groupings: Mapping[str, Decimal | None] = {}  # what "by": "auto" stands for, each with any epsilon
     synopses: Sequence[Document] = ()  # beside those of `together`
+
+
+class Needs(NamedTuple):
+    """What users' views ask of a release that is being replaced, with its entries to fall back on."""
+
+    columns: Mapping[str, Spec] = {}
+    measures: Mapping[str, Spec] = {}
+    sets: Sequence[Sequence[str]] = ()  # of columns that are asked together
 
 
 class Request:
     """All that is settled before a row is read. `now` is in microseconds."""
 
-    def __init__(self, document: Document, table: Sequence[Column], now: int) -> None:
+    def __init__(self, document: Document, table: Sequence[Column], now: int, needs: Needs) -> None:
         if document.get("delta") is None:
             hint = 'Add "delta": 1e-8. Finding values privately cannot be done with epsilon alone.'
             raise invalid("the policy", 'has "auto" but no "delta"', hint)
@@ -63,8 +71,9 @@ class Request:
         self.person: Any = unit.get("column")
         self.period: Any = self._growth.get("column")
         self.finds_max_rows = unit.get("max_rows") == AUTO
-        self.left_out: dict[str, str] = {}
-        self.named_columns = [
+        self.needs, self.left_out = needs, dict[str, str]()
+        self._named_columns = [
+            *needs.columns,
             *_names(document.get("synopses"), "columns"),
             *_names(document.get("distinct"), "by"),
         ]
@@ -95,7 +104,7 @@ class Request:
             return self._written("columns")
         self.require(self.period)
         for name, column in self.table.items():
-            if name != self.period and name not in self.named_columns and (reason := self._why_not(column)):
+            if name != self.period and name not in self._named_columns and (reason := self._why_not(column)):
                 self.left_out[name] = reason
         return [name for name in self.table if name not in self.left_out]
 
@@ -111,7 +120,7 @@ class Request:
     def _measures(self) -> list[str]:
         if self.document.get("measures") != AUTO:
             return self._written("measures")
-        named = _names(self.document.get("synopses"), "measures")
+        named = [*_names(self.document.get("synopses"), "measures"), *self.needs.measures]
         return [
             name
             for name, column in self.table.items()
@@ -132,6 +141,14 @@ class Request:
             hint = 'Give from "1 day" to "1 year". Or else write the column\'s "min", "max" and "step".'
             raise invalid("growth.step", f"cannot be {written(text)}", hint) from None
         return str(text)
+
+    def distinct_by_auto(self) -> int:
+        return sum(_object(each).get("by") == AUTO for each in _list(self.document.get("distinct")))
+
+    def leaves_shares_open(self) -> bool:
+        """Whether the policy says nothing of synopses or their epsilons."""
+        own = any("epsilon" in _object(each) for each in _list(self.document.get("distinct")))
+        return self.chooses_synopses and "synopses" not in self.document and not own
 
     def horizon(self) -> int:
         return clock.month_start((month_of(self.now) // 12 + _YEARS_AHEAD + 1) * 12)
@@ -170,11 +187,13 @@ class Request:
             | {"synopses": [], "privacy_unit": unit, "growth": growth, "auto": auto | rest}
         )
 
-    def stand_in(self, name: str) -> Spec:
+    def _stand_in(self, name: str) -> Spec:
         """Cells that suit the column's type, and say nothing of its rows."""
         column = self.table[name]
         if name == self.period:
             return self.periods_from(_FIRST_PERIOD)
+        if name in self.needs.columns:
+            return self.needs.columns[name]
         if column.family in catalog.MOMENTS:
             return {"boundaries": ["0001-01-01"]}
         if column.family in catalog.NUMBERS:
@@ -183,8 +202,25 @@ class Request:
 
     def rehearsal(self) -> Document:
         """With the least that discovery could choose. Whatever would be refused is refused in this."""
-        columns = {name: self.stand_in(name) for name in self.columns}
-        return self.filled(Choices(columns, dict.fromkeys(self.measures, _ANY_RANGE)))
+        columns = {name: self._stand_in(name) for name in self.columns}
+        measures = {name: self.needs.measures.get(name, _ANY_RANGE) for name in self.measures}
+        return self.filled(Choices(columns, measures))
+
+    def last_resort(self) -> Document:
+        """The part of the rehearsal that is true to the table."""
+        columns = {
+            name: self._stand_in(name) for name in self.columns if name in (self.period, *self.needs.columns)
+        }
+        return self.filled(
+            Choices(
+                columns, {name: spec for name, spec in self.needs.measures.items() if name in self.measures}
+            )
+        )
+
+    def _needed_synopses(self, policy: Document) -> list[Document]:
+        sets = {tuple(sorted(set(each) - {self.period})) for each in self.needs.sets}
+        known = set(_object(policy.get("columns")))
+        return [{"columns": list(each)} for each in sorted(sets) if len(each) > 1 and known.issuperset(each)]
 
     def filled(self, choices: Choices) -> Document:
         """Columns and measures that were not chosen go, with the entries that name them."""
@@ -205,8 +241,8 @@ class Request:
             policy.pop("together", None)
             if policy.get("storage") != "virtual":
                 policy["together"] = Decimal(choices.together)
-            if choices.synopses and "synopses" not in policy:
-                policy["synopses"] = list(choices.synopses)
+            if (entries := [*choices.synopses, *self._needed_synopses(policy)]) and "synopses" not in policy:
+                policy["synopses"] = entries
         if isinstance(policy.get("distinct"), list):
             policy["distinct"] = [
                 each for entry in policy["distinct"] for each in _by_each(entry, choices.groupings)
@@ -230,16 +266,17 @@ def without_table(document: Document) -> Request:
     ]
     families = {name: "date" if name == period else "number" for name in names if isinstance(name, str)}
     table = [Column(name, family, family, None, [], [], [], False, True) for name, family in families.items()]
-    return Request(document, table, time.time_ns() // 1000)
+    return Request(document, table, time.time_ns() // 1000, Needs())
 
 
-def _by_each(entry: object, groupings: Sequence[str]) -> list[Any]:
+def _by_each(entry: object, groupings: Mapping[str, Decimal | None]) -> list[Any]:
     if not isinstance(entry, dict) or entry.get("by") != AUTO:
         return [entry]
     if "epsilon" in entry:
         raise invalid("distinct", 'cannot have both "by": "auto" and "epsilon"', "Remove one of them.")
     total = {key: value for key, value in entry.items() if key != "by"}
-    return [total, *(total | {"by": [name]} for name in groupings)]
+    shares = {name: {"epsilon": own} if own else {} for name, own in groupings.items()}
+    return [total, *(total | {"by": [name]} | share for name, share in shares.items())]
 
 
 def _drop_entries(policy: Document, columns: list[str], measures: list[str]) -> None:

@@ -14,6 +14,9 @@ from overlook_core.policy.types import Value
 _SURELY = 2.5  # deviations, for a gap between counts to be more than noise
 _NEGLIGIBLE = 0.002  # of the people
 _BIAS_WEIGHT = 2  # against noise: an interval shows the noise, and not what a bound has cut
+_PARTS, _STEEPEST = 16, 3
+
+Sample = list[tuple[float, float]]  # values, with weights that add up to 1
 
 
 class Cell(NamedTuple):
@@ -125,27 +128,35 @@ def _gap(people: float, counts: int, precision: Precision, everyone: float) -> f
     return people if people > least else 0
 
 
-def excess(cells: list[Cell], unit: Value, bound: Value) -> float:
-    """The mean of how far a value lies above the bound, if each cell's people are spread evenly in it."""
-    total = 0.0
-    for cell in cells:
-        low, high = float(cell.low - bound), float(cell.high - unit - bound)
-        if high > 0:
-            total += cell.people * ((low + high) / 2 if low >= 0 else high * high / (high - low) / 2)
-    return total / sum(cell.people for cell in cells)
+def sample_of(cells: list[Cell], unit: Value) -> Sample:
+    """Values that stand for the cells' people. Within a cell they thin out as they do from cell to cell."""
+    middles = [float(cell.low + cell.high) / 2 for cell in cells]
+    levels = [math.log(cell.people / float(cell.high - cell.low)) for cell in cells]
+    everyone, sample = sum(cell.people for cell in cells), Sample()
+    for place, cell in enumerate(cells):
+        before, after = max(place - 1, 0), min(place + 1, len(cells) - 1)
+        width = Fraction(cell.high - cell.low)
+        rise = (levels[after] - levels[before]) / ((middles[after] - middles[before]) or 1) * float(width)
+        parts = min(math.ceil(width / unit), _PARTS) if unit else _PARTS
+        weights = [math.exp(max(min(rise, _STEEPEST), -_STEEPEST) * part / parts) for part in range(parts)]
+        for part, weight in enumerate(weights):
+            value = cell.low + width * (2 * part + 1) / (2 * parts) - Fraction(unit) / 2
+            sample.append((float(value), cell.people / everyone * weight / sum(weights)))
+    return sample
 
 
-def mirrored(cells: list[Cell], unit: Value) -> list[Cell]:
-    return [Cell(unit - cell.high, unit - cell.low, cell.people) for cell in reversed(cells)]
+def excess(sample: Sample, bound: Value) -> float:
+    """The mean of how far a value lies above the bound."""
+    return sum(weight * max(value - float(bound), 0) for value, weight in sample)
 
 
-def best_bound(cells: list[Cell], unit: Value, origin: Value, noise: float) -> Value:
+def best_bound(sample: Sample, unit: Value, origin: Value, top: Value, noise: float) -> Value:
     """The round upper bound with the least error, where the noise is so much for each unit above `origin`."""
 
     def error(bound: Value) -> float:
-        return math.hypot(_BIAS_WEIGHT * excess(cells, unit, bound), noise * float(bound - origin))
+        return math.hypot(_BIAS_WEIGHT * excess(sample, bound), noise * float(bound - origin))
 
-    return min(_round_values(origin, cells[-1].high - unit, unit), key=error, default=origin)
+    return min(_round_values(origin, top, unit), key=error, default=origin)
 
 
 def _round_values(origin: Value, top: Value, unit: Value) -> Iterator[Value]:
