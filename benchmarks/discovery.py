@@ -17,7 +17,7 @@ from overlook_pg.curator.automatic import automatic_policy
 from overlook_pg.curator.json_text import compact_json
 from overlook_pg.curator.source import find_source
 from tests.support.databases import Database
-from tests.support.shop import create_shop
+from tests.support.shop import SHAPES, create_shop
 
 RUNS = 5
 SHOP_QUESTIONS = {
@@ -32,8 +32,9 @@ _TYPES = {"i": "bigint", "f": "double precision", "b": "boolean", "M": "timestam
 def run(bed: Bed) -> Iterator[Table]:
     bed.db.curator.execute("SELECT overlook.set_budget('flights', 1e6)")
     yield flights(bed.db)
-    create_shop(bed.db.curator)
-    yield shop(bed.db)
+    for place, shape in enumerate(SHAPES):
+        create_shop(bed.db.curator, f"orders_{place}", shape)
+        yield shop(bed.db, f"orders_{place}", shape)
     yield others(bed.db, load_others(bed.db))
 
 
@@ -94,7 +95,7 @@ def flights(db: Database) -> Table:
     return Table(f"The flights with no policy, {RUNS} releases", ["what", "measured", "target"], rows)
 
 
-def shop(db: Database, table: str = "orders") -> Table:
+def shop(db: Database, table: str, shape: str) -> Table:
     medians: dict[str, list[float]] = {question: [] for question in SHOP_QUESTIONS}
     groups = {}
     for _ in range(2 * RUNS):
@@ -110,7 +111,7 @@ def shop(db: Database, table: str = "orders") -> Table:
         for question, each in medians.items()
     ]
     header = ["question", "groups", "worst release, %", "typical release, %", "target"]
-    return Table(f"A shop's median errors, {2 * RUNS} releases", header, rows)
+    return Table(f"Median errors of the {shape} shop, {2 * RUNS} releases", header, rows)
 
 
 def load_others(db: Database) -> dict[str, str | None]:

@@ -4,14 +4,13 @@ Whatever can be refused is refused in a rehearsal, before a row is read. So whet
 not depend on what discovery found, and trying again gives nobody a second look.
 """
 
-from collections.abc import Collection
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from overlook_core.analysis.report import report
 from overlook_core.choosing.catalog import COLUMNS_QUERY, Column
 from overlook_core.choosing.plan import Planner, wanted_for
-from overlook_core.choosing.request import Request, has_auto
+from overlook_core.choosing.request import Needs, Request, has_auto
 from overlook_core.choosing.survey import MOST_SHARE, survey
 from overlook_core.errors import InvalidPolicy, LimitExceeded, shown, suggestion
 from overlook_core.policy.bind import build_layout
@@ -21,7 +20,7 @@ from overlook_core.policy.parse import Policy, load_policy, parse_document
 from overlook_core.policy.periods import edge, ended_by
 from overlook_core.postgres import spi
 from overlook_core.postgres.source import Source, published_type
-from overlook_core.server import freezing
+from overlook_core.server import freezing, views
 from overlook_core.trusted.discovery import Discovery
 
 
@@ -36,7 +35,7 @@ class Bound(NamedTuple):
         return self.summary or report(self.layout)
 
 
-def bind(source: Source, text: str | None) -> Bound:
+def bind(source: Source, text: str | None, needs: Needs | None = None) -> Bound:
     """Checks a policy against a source, with the current user's rights. Reads no row."""
     document = load_policy(text or "null")
     if not has_auto(document):
@@ -46,26 +45,29 @@ def bind(source: Source, text: str | None) -> Bound:
     if not any(column.is_readable for column in table):
         source.column_types([])  # refuses
     (row,) = spi.query("SELECT (extract(epoch FROM now()) * 1000000)::int8 AS now")
-    request = Request(document, table, row["now"])
+    request = Request(document, table, row["now"], needs or Needs())
     policy = parse_document(rehearsal := request.rehearsal())
     return Bound(dump_json(rehearsal), policy, _layout(source, policy, MOST_SHARE), request=request)
 
 
-def discover(source: Source, rehearsed: Bound, closed: int, needed: Collection[str] = ()) -> Bound:
+def discover(source: Source, rehearsed: Bound, closed: int) -> Bound:
     """Of a growing release, it reads the first so many periods, which must be `closed` with it."""
     request, frame = rehearsed.request, rehearsed.layout
     if request is None:
         return rehearsed
     discovery, through = Discovery(source, frame, closed), edge(frame, closed) if frame.growth else 0
+    with_views = [
+        each for each in request.needs.sets if frame.columns.keys() >= {*each} and views.fits(frame, each)
+    ]
     findings = survey(discovery, wanted_for(request, frame))
-    for proposal in Planner(
-        request, frame, findings, float(1 - discovery.spent), through, needed
-    ).proposals():
+    for proposal in Planner(request, frame, findings, float(1 - discovery.spent), through).proposals():
         try:
             policy = parse_document(load_policy(text := dump_json(proposal.policy)))
             layout = _layout(source, policy, discovery.spent)
             summary = report(layout)
         except (InvalidPolicy, LimitExceeded):
+            continue
+        if not all(views.fits(layout, each) for each in with_views):
             continue
         discovery.settle(layout, ended_by(layout, through) if layout.growth else 0)
         summary["discovery"] = {
@@ -76,7 +78,7 @@ def discover(source: Source, rehearsed: Bound, closed: int, needed: Collection[s
             "notes": proposal.notes,
         }
         return Bound(text, policy, layout, summary)
-    raise AssertionError("the last proposal is the rehearsal, which was accepted")
+    raise AssertionError("the last proposal is a part of the rehearsal, which was accepted")
 
 
 def _layout(source: Source, policy: Policy, discovery: Fraction) -> Layout:

@@ -81,6 +81,17 @@ def _periods(layout: Layout, arguments: Arguments) -> range | None:
     return None
 
 
+def _rehearse_replacing(source: Source, policy: str, old_id: str, name: str) -> binding.Bound:
+    """Discovery keeps all that users' views need. So if they would break, that shows before it runs."""
+    bound = binding.bind(source, policy, spi.as_role(spi.OWNER, partial(replacing.needs, old_id, name)))
+
+    def hand_over() -> None:
+        replacing.hand_over(old_id, name, bound.layout, enums.describe(bound.layout, [source.root.oid]))
+
+    spi.rolled_back(partial(spi.as_role, spi.OWNER, hand_over))
+    return bound
+
+
 def publish(arguments: Arguments) -> str:
     """Runs as the curator."""
     name, source = checked_name(arguments["release"], "release", "flights"), inspect(arguments["source"])
@@ -88,6 +99,9 @@ def publish(arguments: Arguments) -> str:
     bound = binding.bind(source, arguments["policy"])
     layout = bound.layout
     roles, old = readers.checked(arguments.get("readers")), _predecessor(name, arguments)
+    if old and bound.request:
+        bound = _rehearse_replacing(source, arguments["policy"], old.id, name)
+        layout = bound.layout
     ledger.check_budget(source.root, layout.epsilon)
     periods, summary = _periods(layout, arguments), bound.report()
     for warning in summary["warnings"]:

@@ -5,11 +5,13 @@ long as the new release can answer it.
 """
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 from overlook_core.analysis.routing import Router
+from overlook_core.choosing.request import Needs
 from overlook_core.errors import Refusal, shown
+from overlook_core.policy.fields import load_json
 from overlook_core.policy.layout import Layout
 from overlook_core.postgres import locks, spi
 from overlook_core.postgres.quoting import identifier
@@ -97,25 +99,53 @@ def _widen_or_change(oid: int, name: str, layout: Layout, changes: list[_Change]
         )
 
 
+def needs(release_id: str, name: str) -> Needs:
+    """All that `hand_over` could refuse to lose."""
+    (row,) = spi.query(
+        "SELECT summary::text, policy::text FROM overlook_private.releases WHERE id = $1",
+        ("uuid", release_id),
+    )
+    old, policy = releases.layout_of(release_id, name), load_json(row["policy"])
+
+    def is_built_on(schema: str, view: str) -> bool:
+        return bool((oid := views.oid_of(schema, view)) and leftovers.dependents([oid]))
+
+    stored = views.stored_views(json.loads(row["summary"]))
+    sets: list[Sequence[str]] = [stored[view] for view in stored if is_built_on("overlook_views", view)]
+    named = set(old.columns if is_built_on("overlook_quantized", name) else ()).union(*sets)
+    for _, names in _callers(name, old):
+        named.update(names)
+        if Router(old).has(columns := [each for each in names if each in old.columns]):
+            sets.append(columns)
+    columns_and_measures = (policy.get(key, {}).items() for key in ("columns", "measures"))
+    kept = [{each: spec for each, spec in specs if each in named} for specs in columns_and_measures]
+    return Needs(kept[0], kept[1], sets)
+
+
+def _callers(name: str, old: Layout) -> Iterator[tuple[spi.Row, list[str]]]:
+    """Those that name the release, each with the columns and measures that it names."""
+    for view in spi.query(_CALLERS):
+        if _literal(name) in (text := view["definition"]):
+            names = dict.fromkeys([*old.columns, *old.measures])
+            yield (
+                view,
+                [
+                    each
+                    for each in names
+                    if _literal(each) in text or json.dumps(each, ensure_ascii=False) in text
+                ],
+            )
+
+
 def _callers_that_break(release_id: str, name: str, layout: Layout) -> list[spi.Row]:
-    """Those that name the release, and columns of it that could be asked together and no longer can."""
+    """Those that name something that is gone, or columns that could be asked together and no longer can."""
     old = releases.layout_of(release_id, name)
     before, after, broken = Router(old), Router(layout), []
-    for view in spi.query(_CALLERS):
-
-        def named(column: str, definition: str = view["definition"]) -> bool:
-            return _literal(column) in definition or json.dumps(column, ensure_ascii=False) in definition
-
-        if _literal(name) in view["definition"]:
-            columns = list(filter(named, old.columns))
-            lost = [
-                each
-                for each in (*old.measures, *columns)
-                if named(each) and each not in layout.columns.keys() | layout.measures.keys()
-            ]
-            apart = before.has(columns) and not after.has(columns)
-            if lost or apart:
-                broken.append(view)
+    for view, names in _callers(name, old):
+        columns = [each for each in names if each in old.columns]
+        lost = set(names) - layout.columns.keys() - layout.measures.keys()
+        if lost or (before.has(columns) and not after.has(columns)):
+            broken.append(view)
     return broken
 
 
