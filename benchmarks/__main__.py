@@ -6,12 +6,13 @@ import platform
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import accuracy, charts, crowd, memory, pages, queries, scans, shards
+from benchmarks import accuracy, charts, crowd, gateway, memory, pages, queries, scans, shards
 from benchmarks.bed import Bed
 from benchmarks.tables import Table
 
 PARTS = {
     "queries": queries.run,
+    "gateway": gateway.run,
     "scans": scans.run,
     "memory": memory.run,
     "crowd": crowd.run,

@@ -26,7 +26,7 @@ Directory = Annotated[
         help="The folder for the server's files. Default: ~/.local/share/overlook-pg/demo.",
     ),
 ]
-NoServe = Annotated[bool, typer.Option("--no-serve", help="Stop after printing, and serve no pages.")]
+NoServe = Annotated[bool, typer.Option("--no-serve", help="Stop after printing, and serve nothing.")]
 
 
 def demo(directory: Directory = None, no_serve: NoServe = False) -> None:
@@ -48,8 +48,11 @@ def demo(directory: Directory = None, no_serve: NoServe = False) -> None:
         _print_histogram(cluster)
         _print_logins(cluster)
         if no_serve:
-            say("The server stops now. Run without --no-serve to use these logins and the pages.")
+            say(
+                "The server stops now. Run without --no-serve to use these logins, the gateway and the pages."
+            )
             return
+        _start_gateway(cluster, running)
         _serve_pages(cluster, running)
         with suppress(KeyboardInterrupt):
             say("Press Ctrl-C to stop.")
@@ -124,17 +127,39 @@ def _print_histogram(cluster: "Cluster") -> None:
 def _print_logins(cluster: "Cluster") -> None:
     from overlook_pg.sandbox.demo import DATABASE
 
-    psql = "psql" if shutil.which("psql") else str(cluster.programs.launcher("psql", cluster.directory))
     for title, login in [
         ("As an analyst, who sees only private answers:", "analyst"),
         ("As a curator:", "curator"),
     ]:
         say(title)
-        address = ["-h", str(cluster.socket_folder), "-p", str(cluster.port), "-U", login, "-d", DATABASE]
-        say(f"  {shlex.join([psql, *address])}")
+        say(f"  {_psql(cluster, str(cluster.socket_folder), cluster.port, login)}")
     say("For the overlook command and Python, as the analyst:")
     host = shlex.quote(str(cluster.socket_folder))
     say(f"  export PGHOST={host} PGPORT={cluster.port} PGDATABASE={DATABASE} PGUSER=analyst")
+    say()
+
+
+def _psql(cluster: "Cluster", host: str, port: int, login: str) -> str:
+    from overlook_pg.sandbox.demo import DATABASE
+
+    psql = "psql" if shutil.which("psql") else str(cluster.programs.launcher("psql", cluster.directory))
+    return shlex.join([psql, "-h", host, "-p", str(port), "-U", login, "-d", DATABASE])
+
+
+def _start_gateway(cluster: "Cluster", running: ExitStack) -> None:
+    from overlook_pg.cli.gateway import DEFAULT_PORT
+    from overlook_pg.errors import OverlookError
+    from overlook_pg.gateway import LOOPBACK, relaying
+    from overlook_pg.sandbox.demo import DATABASE, PLAIN_QUERY
+
+    server = cluster.dsn(dbname=DATABASE)
+    try:  # the same port on each run, so that a tool's saved connection keeps working
+        port = running.enter_context(relaying(server, DEFAULT_PORT))
+    except OverlookError:
+        port = running.enter_context(relaying(server))
+    say("Through the gateway, where psql and any other tool can ask ordinary SQL:")
+    say(f"  {_psql(cluster, LOOPBACK, port, 'analyst')}")
+    say(f"  {PLAIN_QUERY}")
     say()
 
 

@@ -7,11 +7,11 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from overlook_pg.gateway.door import Door
+from overlook_pg.gateway.door import LOOPBACK, Door
 from overlook_pg.gateway.server import Gateway
 from overlook_pg.gateway.upstream import Upstream
 
-__all__ = ["Door", "relaying"]
+__all__ = ["LOOPBACK", "Door", "relaying"]
 
 
 @contextmanager

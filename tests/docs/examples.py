@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from markdown_it import MarkdownIt
 
-ROLES = ("analyst", "curator", "admin", "outsider")
+ROLES = ("analyst", "curator", "admin", "outsider", "gateway")
 LANGUAGES = {"sql": "sql", "python": "python", "json": "json", "sh": "sh", "bash": "sh", "shell": "sh"}
 _LONG_RUNNING = ("demo", "serve", "curate", "gateway")
 _COMMENT = re.compile(r"<!--\s*(example|setup)\b\s*(\w*)\s*:(.*?)-->", re.DOTALL)

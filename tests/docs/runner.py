@@ -3,7 +3,8 @@
 import io
 import json
 import os
-from contextlib import redirect_stderr
+from contextlib import ExitStack, redirect_stderr
+from functools import cached_property
 from pathlib import Path
 from unittest import mock
 
@@ -13,6 +14,7 @@ from overlook_core.analysis.report import check_offline
 from overlook_pg.cli import main
 from overlook_pg.errors import OverlookError, translated
 from tests.docs.examples import overlook_commands
+from tests.gateway.shop import entrance
 
 
 class ExampleFailed(AssertionError):
@@ -27,6 +29,7 @@ class Runner:
     def __init__(self, database):
         self._database = database
         self._namespace = {"__name__": "__main__"}
+        self._running = ExitStack()
 
     def run(self, example):
         if example.file:
@@ -35,7 +38,7 @@ class Runner:
             return
         where = f"the {example.language} block at line {example.line}"
         try:
-            with mock.patch.dict(os.environ, self._database.env(example.role)):
+            with mock.patch.dict(os.environ, self._env(example.role)):
                 getattr(self, f"_run_{example.language}")(example)
         except (psycopg.Error, OverlookError, CommandFailed) as error:
             if not example.error:
@@ -53,12 +56,25 @@ class Runner:
         for value in self._namespace.values():
             if type(value).__name__ in ("Client", "Connection"):
                 value.close()
+        self._running.close()
+
+    @cached_property
+    def _gateway(self):
+        return self._running.enter_context(entrance(self._database))
+
+    @cached_property
+    def _through_gateway(self):
+        return self._running.enter_context(self._gateway.connect())
+
+    def _env(self, role):
+        return self._gateway.env() if role == "gateway" else self._database.env(role)
 
     def _run_text(self, example):
         """Output, or a file to save."""
 
     def _run_sql(self, example):
-        getattr(self._database, example.role).execute(example.text)
+        role = example.role
+        (self._through_gateway if role == "gateway" else getattr(self._database, role)).execute(example.text)
 
     def _run_python(self, example):
         exec(compile(example.text, f"<line {example.line}>", "exec"), self._namespace)

@@ -1,11 +1,13 @@
 """A table of orders, published without noise, so that the gateway must answer as the source does."""
 
+import subprocess
 from contextlib import contextmanager
 
 import psycopg
 from psycopg.conninfo import make_conninfo
 
 from overlook_pg.gateway import relaying
+from overlook_pg.sandbox.programs import find_programs
 from tests.server.helpers import EXACT
 
 ORDERS = """
@@ -50,8 +52,21 @@ class Entrance:
     def dsn(self, role="analyst", **options):
         return make_conninfo(self.db.dsn(role), **{"host": "127.0.0.1", "port": self.port} | options)
 
+    def env(self):
+        return self.db.env("analyst") | {"PGHOST": "127.0.0.1", "PGPORT": str(self.port)}
+
+    def url(self, scheme="postgresql"):
+        return scheme + "://{PGUSER}:{PGPASSWORD}@{PGHOST}:{PGPORT}/{PGDATABASE}".format(**self.env())
+
     def connect(self, role="analyst", **options):
         return psycopg.connect(self.dsn(role, **options), autocommit=True)
+
+
+def psql(gateway, *commands):
+    command = [find_programs().bin / "psql", "-XAt", "-vON_ERROR_STOP=1", gateway.dsn(client_encoding="UTF8")]
+    done = subprocess.run([*command, *(f"-c{each}" for each in commands)], capture_output=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.decode()
 
 
 @contextmanager

@@ -92,10 +92,12 @@ def test_a_later_run_serves_the_same_counts_until_it_is_stopped(start, first_run
             output += line
         assert histogram(output) == histogram(first_output)
 
-        analyst, curator = (shlex.split(line) for line in output.splitlines() if " -U " in line)
+        analyst, curator, gateway = (shlex.split(line) for line in output.splitlines() if " -U " in line)
         assert psql(analyst, "SELECT count > 330000 FROM private_count('flights')") == "t"
         assert "permission denied" in psql(analyst, "SELECT count(*) FROM flights")
         assert psql(curator, "SELECT count(*) FROM flights") == "336776"
+        assert re.search(r"^UA\|1\d\.\d", psql(gateway, re.findall(r"SELECT .*;", output)[1]), re.MULTILINE)
+        assert "more than an analyst may" in psql([*gateway, "-U", "postgres"], "SELECT")
         export = re.search(r"export PGHOST=.*", output)[0]
         by_variables = ["sh", "-c", f'{export}; exec "$0" "$@"', analyst[0]]
         assert psql(by_variables, "SELECT current_user, current_database()") == "analyst|flights"
