@@ -69,10 +69,11 @@ def unprepared(connection: Connection) -> Iterator[None]:
 
 
 @contextmanager
-def readable_times(connection: Connection) -> Iterator[None]:
+def readable_times(connection: Connection, read_only: bool = False) -> Iterator[None]:
     """psycopg reads no other styles. The order of day and month in literals is left alone."""
     with connection.transaction(force_rollback=True):
-        connection.execute("SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres")
+        settings = "SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres"
+        connection.execute(settings + "; SET TRANSACTION READ ONLY" * read_only)
         yield
 
 

@@ -15,7 +15,7 @@ GRANT USAGE ON SCHEMA overlook TO PUBLIC;
 GRANT SELECT ON overlook.installation TO PUBLIC;
 GRANT EXECUTE ON FUNCTION
     overlook.quantize, overlook.badic_decomposition, overlook.laplace_noise,
-    overlook._load, overlook._unit, overlook._quantize, overlook._unwrap
+    overlook._load, overlook._unit, overlook._quantize, overlook._unwrap, overlook._look_up
     TO PUBLIC;
 -- It does nothing for a caller who did not come through overlook._answer, to which a DBA may have admitted other roles.
 GRANT EXECUTE ON FUNCTION overlook._read_as_owner TO PUBLIC;
@@ -39,6 +39,8 @@ GRANT EXECUTE ON FUNCTION
     @api@.private_sum(text, text, jsonb, double precision),
     overlook.measure_buckets,
     overlook.cells, overlook.column_cells, overlook.cell_margins, overlook.margin, overlook.weighted_margin,
+    overlook._pieces, overlook._estimates, overlook._few_enough, overlook._no_rows,
+    overlook._instant, overlook._written, overlook._shifted,
     overlook._fits, overlook._histogram, overlook._lower_bounds, overlook._ask, overlook._answer
     TO overlook_analyst;
 
@@ -46,7 +48,7 @@ GRANT EXECUTE ON FUNCTION
 GRANT USAGE ON SCHEMA overlook_quantized TO overlook_curator;
 GRANT EXECUTE ON FUNCTION
     overlook.publish, overlook.refresh, overlook.set_budget, overlook.set_readers, overlook.retract, overlook.dependents,
-    overlook.check_policy, overlook.preview, overlook.preview_measure, overlook.preview_rows,
+    overlook.check_policy, overlook.preview_policy, overlook.preview, overlook.preview_measure, overlook.preview_rows,
     overlook._quantized_rows, overlook._curate, overlook._as_owner, overlook._refuse_write
     TO overlook_curator;
 GRANT EXECUTE ON FUNCTION overlook._run TO overlook_curator, overlook_owner, overlook_scanner;

@@ -14,7 +14,7 @@ from psycopg.sql import NULL, SQL, Composable
 from overlook_core.errors import shown, suggestion
 from overlook_pg.client import arguments
 from overlook_pg.client.arguments import Filter, Value
-from overlook_pg.client.results import Estimate, Plot, Result
+from overlook_pg.client.results import Answer, Estimate, Plot, Result
 from overlook_pg.database import (
     Connection,
     Installation,
@@ -27,18 +27,17 @@ from overlook_pg.database import (
 from overlook_pg.errors import InvalidArgument, OverlookError, UnknownRelease, translated
 
 if TYPE_CHECKING:
-    from overlook_pg.rewriter import Rewritten
+    from overlook_pg.rewriter.options import EmptyGroups
 
 _Answer = tuple[tuple[str, ...], list[tuple[Any, ...]], str, tuple[str, ...]]
 
 CONFIDENCE = 0.99
 
-_EVERY_CELL = (
-    "Expressions run on every cell, also on those that hold no row."
-    " Leave such a cell out with WHERE, or guard the expression with CASE."
-)
-
-_CUT = "cuts through a cell"
+_SQL_HINTS = {
+    "22": "Expressions run on every cell, also on those that hold no row."
+    " Leave such a cell out with WHERE, or guard the expression with CASE.",
+    "42": "PostgreSQL would refuse this query on the source too.",
+}
 _REFRESHED = (
     "release text, closed integer, closed_through text, periods_left integer, late_rows bigint, outside jsonb"
 )
@@ -46,6 +45,8 @@ _REFRESHED = (
 
 class Client:
     """Asks questions of releases, and lets a curator manage them. Only `publish` spends any epsilon."""
+
+    _keep_hint = 'empty_groups="keep" keeps them.'
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -198,25 +199,40 @@ class Client:
         leading = [arguments.name(column, "column"), arguments.array(wanted)]
         return Result(*self._call("quantiles", release, leading, filter, confidence))
 
-    def sql(self, query: str, *, confidence: float = CONFIDENCE) -> Result:
-        """Answers the SQL that one would write on the source. Intervals follow its own columns."""
-        rewritten = self._rewrite(query, confidence)
-        try:
-            with self._taken(), readable_times(self._connection):
-                columns, rows, text, notices = self._run(SQL(rewritten.sql))
-        except OverlookError as error:
-            if (error.sqlstate or "").startswith("22") and not error.hint:
-                error.hint = _EVERY_CELL
-            raise
-        if any(_CUT in each for each in rewritten.notices):  # it quotes the query, and the server a filter
-            notices = tuple(each for each in notices if _CUT not in each)
-        return Result(columns, _in_zone(rows, rewritten.zone), text, (*rewritten.notices, *notices))
+    def sql(
+        self, query: str, *, confidence: float = CONFIDENCE, empty_groups: "EmptyGroups" = "last"
+    ) -> Answer:
+        """Answers the SQL that one would write on the source. Intervals follow its own columns.
 
-    def explain(self, query: str, *, confidence: float = CONFIDENCE) -> str:
-        """The statement that `sql` would run, after its notices as comments. It runs by itself in psql."""
-        rewritten = self._rewrite(query, confidence)
-        comments = [f"-- {line}" for notice in rewritten.notices for line in notice.splitlines()]
-        return "\n".join([*comments, f"{rewritten.sql};"])
+        Groups that noise could explain are listed, and last in a ranking. Subqueries and lists of values
+        leave them out. `empty_groups="hide"` leaves them out everywhere, and `"keep"` nowhere.
+        """
+        from overlook_pg.rewriter import Options, rewrite_query  # only plain SQL pays for importing pglast
+
+        arguments.fraction(confidence, "confidence")
+        if empty_groups not in ("hide", "last", "keep"):
+            raise InvalidArgument(f"empty_groups cannot be {shown(empty_groups)}", "Give hide, last or keep.")
+        options = Options(True, float(confidence), empty_groups, self._keep_hint)
+        arguments.check_text(query, "the query")
+        if self._installation().format == 1:
+            with self._taken():
+                require_current(self._connection)
+        with self._taken(), readable_times(self._connection, read_only=True):
+            rewritten = rewrite_query(query, self._ask, options)
+            try:
+                columns, rows, text, notices = self._run(SQL(rewritten.sql))
+            except OverlookError as error:
+                error.hint = error.hint or _SQL_HINTS.get((error.sqlstate or "")[:2])
+                raise
+        return Answer(columns, _in_zone(rows, rewritten.zone), text, notices, tuple(rewritten.intervals))
+
+    def explain(
+        self, query: str, *, confidence: float = CONFIDENCE, empty_groups: "EmptyGroups" = "last"
+    ) -> str:
+        """The statement that `sql` runs, after its notices as comments. It runs by itself in psql."""
+        answer = self.sql(query, confidence=confidence, empty_groups=empty_groups)
+        comments = [f"-- {line}" for notice in answer.notices for line in notice.splitlines()]
+        return "\n".join([*comments, f"{answer.sql};"])
 
     def publish(
         self,
@@ -269,17 +285,9 @@ class Client:
             require_current(self._connection)
             return Result(*self._run(SQL(template).format(call)))
 
-    def _rewrite(self, query: str, confidence: float) -> "Rewritten":
-        from overlook_pg.rewriter import rewrite  # only plain SQL pays for importing pglast
-
-        arguments.fraction(confidence, "confidence")
-        with self._taken(), readable_times(self._connection):
-            return rewrite(
-                self._connection,
-                self._api_schema(),
-                arguments.check_text(query, "the query"),
-                float(confidence),
-            )
+    def _ask(self, select: str) -> str:
+        [(value,)] = self._connection.execute(f"SELECT ({select})::text")
+        return str(value)
 
     @contextmanager
     def _taken(self) -> Iterator[None]:

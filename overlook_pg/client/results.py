@@ -91,6 +91,13 @@ class Estimate(Result, Generic[Number]):
 
 
 @dataclass(frozen=True, repr=False)
+class Answer(Result):
+    """To plain SQL. For each column with an interval: its place, and that of the lower end."""
+
+    _intervals: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True, repr=False)
 class Plot(Result):
     """A histogram of one column, or a heat map of two."""
 

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from overlook_pg.gateway._interim import list_releases
 from overlook_pg.gateway.messages import ResultColumn
 from overlook_pg.gateway.relay import OWN, Relay, preparing
+from overlook_pg.rewriter import list_releases
 
 # Each catalog that says something about a table, and its column that names the table.
 RELATIONS = {

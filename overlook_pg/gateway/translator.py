@@ -8,12 +8,11 @@ import psycopg
 
 from overlook_pg.errors import InvalidArgument, OverlookError
 from overlook_pg.gateway import limits
-from overlook_pg.gateway._interim import rewrite
 from overlook_pg.gateway.catalogs import may_read_catalogs, with_releases
 from overlook_pg.gateway.listing import Listing
 from overlook_pg.gateway.relay import Ended, Relay, Skipped, fetching, preparing
 from overlook_pg.gateway.stream import Gone
-from overlook_pg.rewriter import Options, may_name_release
+from overlook_pg.rewriter import Options, may_name_release, rewrite
 from overlook_pg.rewriter.grammar import MAX_BYTES as LONGEST
 
 __all__ = ["LONGEST", "Translation", "Translator", "needs_reading"]
@@ -87,7 +86,7 @@ class Translator:
         return translation
 
     def _anew(self, text: str, types: Sequence[int], stamp: Stamp) -> Translation:
-        intervals, confidence, empty_groups, least_message, *_ = stamp
+        intervals, confidence, empty_groups, *_ = stamp
         try:
             options = _options(intervals, confidence, empty_groups)
             rewritten = rewrite(text, self._relay.value, options, types) if may_name_release(text) else None
@@ -108,8 +107,7 @@ class Translator:
             raise OverlookError(
                 f"unexpected {type(error).__name__} in the gateway", "This is a bug in overlook-pg."
             ) from None
-        is_heard = rewritten and least_message not in ("warning", "error")
-        return Translation(sql, rewritten.notices if rewritten and is_heard else (), stamp)
+        return Translation(sql, (), stamp)
 
     def _current_listing(self) -> Listing:
         self._listing = self._listing or Listing(self._relay)

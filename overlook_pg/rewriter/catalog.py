@@ -1,218 +1,220 @@
-"""What the public views say about the release that a query names."""
+"""What the names in a statement mean: tables, releases and functions. One call to the server tells."""
 
-from dataclasses import dataclass
-from decimal import Decimal
-from fractions import Fraction
-from math import prod
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from pglast import ast
 
-from overlook_core import limits
 from overlook_core.errors import shown, suggestion
-from overlook_core.policy import clock
-from overlook_pg.database import Connection
-from overlook_pg.errors import NotPublished, UnknownRelease, UnsupportedQuery
+from overlook_pg.errors import NotAllowed, OverlookError, UnknownRelease, UnsupportedQuery
 from overlook_pg.rewriter import tree
+from overlook_pg.rewriter.columns import Attribute, Column, Release
+from overlook_pg.rewriter.options import Ask
 
-INTEGERS = ("smallint", "integer", "bigint")
-NUMBERS = (*INTEGERS, "numeric", "real", "double precision")
+Name = tuple[str | None, str]  # a schema, if one is written, and a name
 
-_BUILT_IN = {"enum": "text", "character": "bpchar"}
+AGGREGATES = {
+    *("count", "sum", "avg", "min", "max", "bool_and", "bool_or", "every", "any_value"),
+    *("stddev", "stddev_pop", "stddev_samp", "variance", "var_pop", "var_samp"),
+    *("percentile_cont", "percentile_disc"),
+}
 
-# The source's own type, where it adds something (an enum's order, char(n)'s padding), can hold
-# every cell, and is open to the analyst. The catalogs give it; the table is never read.
 # An enum that has since changed or gone keeps its order through the noisy views' copy.
-_COLUMNS = """
-    WITH RECURSIVE declared(name, type, typmod) AS (
-        SELECT attname::text, atttypid, atttypmod
-        FROM overlook.releases JOIN pg_catalog.pg_attribute ON attrelid = relation
-        WHERE release = %(release)s AND attnum > 0
-        UNION ALL
-        SELECT name, typbasetype, typtypmod
-        FROM declared JOIN pg_catalog.pg_type ON oid = declared.type WHERE typtype = 'd'
-    )
-    SELECT column_name, columns.type, kind, cells, low, high, step, timezone, scale, spec::text,
-           kind = 'boundaries' AND spec ? 'max',
-           coalesce((SELECT pg_catalog.format_type(pg_type.oid, typmod)
-            FROM declared JOIN pg_catalog.pg_type ON pg_type.oid = declared.type
-            WHERE name = column_name
-              AND pg_catalog.has_schema_privilege(typnamespace, 'USAGE')
-              AND (columns.type, typtype, typname) IN (
-                  ('enum', 'e', typname), ('character', 'b', 'bpchar'), ('text', 'b', 'varchar'))
-              AND NOT EXISTS (
-                  SELECT FROM jsonb_array_elements_text(coalesce(spec -> 'values', spec -> 'boundaries'))
-                  WHERE CASE typtype
-                      WHEN 'e' THEN value NOT IN (
-                          SELECT enumlabel::text FROM pg_catalog.pg_enum WHERE enumtypid = pg_type.oid)
-                      ELSE typmod >= 0 AND length(value) > typmod - 4 END)),
-           (SELECT pg_catalog.format_type(atttypid, NULL)
-            FROM overlook.synopses
-            JOIN pg_catalog.pg_attribute ON attrelid = pg_catalog.to_regclass(view_name)
-            WHERE columns.type = 'enum' AND synopses.release = columns.release
-              AND synopses.columns[attnum] = column_name LIMIT 1))
-    FROM overlook.columns WHERE release = %(release)s ORDER BY position
+_ENUM_COPY = """
+    SELECT COALESCE((
+        SELECT pg_catalog.format_type(atttypid, NULL) FROM overlook.synopses
+        JOIN pg_catalog.pg_attribute ON attrelid = pg_catalog.to_regclass(view_name)
+        JOIN pg_catalog.pg_type ON pg_type.oid = atttypid AND typtype = 'e'
+        WHERE release = {} AND columns[attnum] = {} LIMIT 1), '')
 """
 
 
-@dataclass(frozen=True)
-class Column:
+class Relation(NamedTuple):
+    oid: int
+    schema: str
     name: str
-    type: str
-    kind: str
-    cells: int
-    low: str | None = None
-    high: str | None = None
-    step: str | None = None
-    timezone: str | None = None
-    scale: int | None = None
-    spec: str = "{}"
-    includes_high: bool = False
-    source_type: str | None = None
-
-    @property
-    def zone(self) -> str | None:
-        return (self.timezone or "UTC") if self.type == "timestamptz" else None
-
-    @property
-    def places(self) -> int | None:
-        """The decimal places of every value, where the type fixes them. Dates are whole days."""
-        return 0 if self.type in (*INTEGERS, "date") else self.scale
-
-    @property
-    def unit(self) -> ast.Node:
-        """The gap between neighbouring values, for a column that has `places`."""
-        return tree.expression(f"{Decimal(1).scaleb(-(self.places or 0)):f}")
-
-    def floor(self, value: ast.Node) -> ast.Node:
-        """The greatest value of the column's type that is not above this one."""
-        if self.places is not None and self.type != "date":
-            value = tree.expression(
-                f"floor(value::numeric * 1e{self.places}) * unit", value=value, unit=self.unit
-            )
-        return self.cast_plainly(value)
-
-    @property
-    def is_wide(self) -> bool:
-        """Whether a cell may hold more than one value."""
-        if self.places is None or self.step is None or self.low is None:
-            return self.kind != "values"
-        if self.type == "date":
-            return clock.parse_step(self.step).usual_length != clock.DAY
-        unit = Fraction(10) ** -self.places
-        return Fraction(self.step) != unit or Fraction(self.low) % unit != 0
-
-    @property
-    def lists_every_value(self) -> bool:
-        return self.type == "boolean" and self.cells == 2
-
-    @property
-    def is_ordered_text(self) -> bool:
-        return self.kind == "boundaries" and self.type in ("text", "character")
-
-    def cast(self, value: object) -> ast.Node:
-        """The value in the type that the column has in the source."""
-        return self._cast(value, self.source_type or _BUILT_IN.get(self.type, self.type))
-
-    def cast_plainly(self, value: object) -> ast.Node:
-        """The value in a built-in type with no length, which cuts no text short."""
-        return self._cast(value, _BUILT_IN.get(self.type, self.type))
-
-    def _cast(self, value: object, type_name: str) -> ast.Node:
-        # The name comes from a fixed list or from format_type, which quotes it.
-        cast = tree.changed(tree.expression(f"NULL::{type_name}"), arg=tree.constant(value))
-        return ast.CollateClause(arg=cast, collname=tree.names("C")) if self.is_ordered_text else cast
+    is_usable: bool
+    is_readable: bool
 
 
-@dataclass(frozen=True)
-class Release:
-    name: str
-    api_schema: str
-    columns: dict[str, Column]
-    synopses: list[list[str]]
-    distinct: list[str]
-    privacy_unit: str | None
-    max_rows: int | None
+class Function(NamedTuple):
+    """A name is taken for what any of its overloads is. All are None if there is no such function."""
 
-    def call(self, function: str, *arguments: object, **named: object) -> ast.Node:
-        """A call of one of the private_* functions on this release."""
-        return tree.call((self.api_schema, function), self.name, *arguments, **named)
+    is_aggregate: bool | None = None
+    returns_set: bool | None = None
+    is_volatile: bool | None = None
+    outputs: list[str] | None = None
 
-    def example(self, function: str, *arguments: object, **named: object) -> str:
-        """A statement for a hint."""
-        return "SELECT * FROM " + tree.text(self.call(function, *arguments, **named)).removeprefix("public.")
 
-    def named_columns(self) -> list[Column]:
-        """With a stand-in for each that has only a distinct count, whose type does not matter."""
-        others = [name for name in self.distinct if name not in self.columns]
-        return [*self.columns.values(), *(Column(name, "text", "values", 0) for name in others)]
+class Source(NamedTuple):
+    """The release that a name means, and what the user should know of that choice."""
 
-    def together(self, wanted: set[str]) -> list[Column]:
-        """The columns in the policy's order, if some synopsis holds them all."""
-        columns = [column for column in self.columns.values() if column.name in wanted]
-        if not self.synopses:
-            raise NotPublished(
-                f"the release {shown(self.name)} has only distinct counts",
-                "Ask for count(DISTINCT column), or ask the curator for a synopsis.",
-            )
-        if not any(wanted <= set(synopsis) for synopsis in self.synopses):
-            raise self._apart([column.name for column in columns])
-        return columns
+    release: Release
+    notices: list[str]
 
-    def _apart(self, wanted: list[str]) -> NotPublished:
-        nearest = max(
-            ([name for name in wanted if name in each] for each in self.synopses), key=len, default=[]
+
+class Catalog:
+    def __init__(
+        self,
+        ask: Ask,
+        tables: Iterable[Name] | None,
+        functions: Iterable[Name] = (),
+        parameter_types: Sequence[int] = (),
+    ) -> None:
+        """With None for the tables, it has every release."""
+        self.ask = ask
+        self._tables = None if tables is None else list(dict.fromkeys(tables))
+        functions = list(dict.fromkeys(functions))
+        types = "{" + ",".join(str(int(each)) for each in parameter_types) + "}"
+        arguments = (
+            f"{_names(self._tables)}, {_names(functions)}, '{types}', pg_catalog.current_schemas(true)"
         )
-        rest = ", ".join(shown(name) for name in wanted if name not in nearest)
-        sets = "; ".join(f"({', '.join(synopsis)})" for synopsis in self.synopses[:50] if synopsis)
-        listed = ", ".join(map(shown, wanted))
-        return NotPublished(
-            f"the columns {listed} were not published together"
-            if wanted[1:]
-            else f"no synopsis holds {listed}",
-            f"Leave out {rest}, or ask the curator for a synopsis of these columns.",
-            f"A query may use any part of one of these sets: {sets or 'none'}.",
+        self._facts = facts = json.loads(ask(f"SELECT overlook._look_up({arguments})"))
+        self.session_zone: str = facts.get("zone", "")
+        self.parameter_types = [None if each == "-" else each for each in facts.get("types") or ()]
+        found = zip(functions, facts.get("functions") or (), strict=False)
+        self._functions = {name: Function(**traits) for name, traits in found}
+        found = zip(self._tables or (), facts.get("relations") or (), strict=False)
+        self._relations = {name: Relation(*each) for name, each in found if each}
+        self._attributes: dict[int | None, dict[str, Attribute]] = defaultdict(dict)
+        for relation, *fields in facts.get("attributes") or ():
+            self._attributes[relation][fields[0]] = Attribute(*fields)
+        self.releases = [self._release(each) for each in facts.get("releases") or ()]
+
+    @classmethod
+    def of(cls, statement: ast.Node, ask: Ask, parameter_types: Sequence[int] = ()) -> "Catalog":
+        nodes = list(tree.walk(statement))
+        tables = [_table_name(each) for each in nodes if isinstance(each, ast.RangeVar)]
+        calls = [each for each in nodes if isinstance(each, ast.FuncCall)]
+        functions = [_function_name(each) for each in calls if tree.function_name(each) not in AGGREGATES]
+        return cls(ask, tables, functions, parameter_types)
+
+    def check_strings(self) -> None:
+        if not self._facts["conforming"]:
+            raise UnsupportedQuery(
+                "plain SQL needs standard_conforming_strings", "Run SET standard_conforming_strings = on."
+            )
+
+    def function(self, call: ast.FuncCall) -> Function:
+        return self._functions.get(_function_name(call), Function())
+
+    def is_aggregate(self, node: ast.Node) -> bool:
+        if not isinstance(node, ast.FuncCall) or node.over:
+            return isinstance(node, ast.JsonAggConstructor)
+        known = self.function(node).is_aggregate
+        name = tree.function_name(node)
+        return name in AGGREGATES or bool(known) or (known is None and name == "median")
+
+    def column_names(self, table: ast.RangeVar) -> list[str] | None:
+        relation = self._relations.get(_table_name(table))
+        return list(self._attributes[relation.oid]) if relation else None
+
+    def source(self, table: ast.RangeVar) -> Source | None:
+        """A source's name means the release of the same name, or else its only release."""
+        schema, name = _table_name(table)
+        relation = self._relations.get((schema, name))
+        if relation and (own := [each for each in self.releases if each.relation == relation.oid]):
+            return _one_of(own, name)
+        if relation and relation.is_readable:
+            return None
+        named = [each for each in self.releases if each.name == name]
+        named = named if schema in (None, self._facts.get("api_schema")) else []
+        sources = [each for each in self.releases if each.source[-1] == name]
+        if wanted := relation.schema if relation else schema:
+            sources = [each for each in sources if each.source[0] == wanted]
+        if not (named or sources):
+            return None
+        chosen = _one_of(named or sources, name)
+        if relation:
+            chosen.notices.append(_another_table(chosen.release, relation))
+        return chosen
+
+    def no_release(self) -> OverlookError:
+        """Why a statement is not the rewriter's."""
+        if not self._facts["allowed"]:
+            return NotAllowed("permission denied for releases", "Analysts need the role overlook_analyst.")
+        if not self._tables:
+            hint = "Name a release in FROM. Call the private_* functions in psql, or by the client's methods."
+            return UnsupportedQuery("the query has no FROM with a table, so it names no release", hint)
+        schema, name = next((each for each in self._tables if each not in self._relations), self._tables[0])
+        known = json.loads(
+            self.ask("SELECT to_json(ARRAY(SELECT release FROM overlook.releases ORDER BY 1))")
+        )
+        hint = suggestion(name, known, "releases")
+        if (relation := self._relations.get((schema, name))) and self.releases:
+            other = next((each for each in self.releases if name in (each.name, each.source[-1])), None)
+            if other:
+                hint = (
+                    f"Here that name means {tree.identifier(relation.schema, relation.name)}. The release"
+                    f" {shown(other.name)} is of {tree.identifier(*other.source)}: write that to ask it."
+                )
+        return UnknownRelease(f"there is no release {shown(f'{schema}.{name}' if schema else name)}", hint)
+
+    def _release(self, facts: dict[str, Any]) -> Release:
+        name, described = facts["name"], facts["description"]
+        attributes = self._attributes[facts["relation"]]
+        row_type = tree.identifier(*facts["source"]) if facts["is_usable"] else None
+        columns = {}
+        for each in dict.fromkeys([*attributes, *described["columns"]]):
+            if each in described["columns"]:
+                column = Column(each, **described["columns"][each]).as_in(attributes.get(each), row_type)
+                columns[each] = self._with_enum_copy(name, column)
+        unpublished = [each for each in attributes if each not in columns]
+        person = described["person"]
+        never_null = {each for each in attributes if attributes[each].is_required} | ({person} - {None})
+        source, relation, period = tuple(facts["source"]), facts["relation"], described["period"]
+        return Release(
+            name, source, relation, columns, unpublished, never_null, person, period, facts["newer"]
         )
 
-
-def can_list_cells(columns: list[Column]) -> bool:
-    return prod(column.cells for column in columns) <= limits.VIEW_CELLS
-
-
-def find_release(connection: Connection, api_schema: str, source: ast.RangeVar) -> Release:
-    name = _release_name(connection, source.schemaname, str(source.relname))
-    columns = [Column(*row) for row in connection.execute(_COLUMNS, {"release": name})]
-    synopses = connection.execute(
-        "SELECT kind, columns FROM overlook.synopses WHERE release = %s AND measure IS NULL"
-        " ORDER BY synopsis",
-        [name],
-    ).fetchall()
-    unit = "SELECT privacy_unit, max_rows FROM overlook.releases WHERE release = %s"
-    privacy_unit, max_rows = connection.execute(unit, [name]).fetchone() or (None, None)
-    return Release(
-        name,
-        api_schema,
-        {column.name: column for column in columns},
-        [held for kind, held in synopses if kind == "counts"],
-        [held[0] for kind, held in synopses if kind == "distinct"],
-        privacy_unit,
-        max_rows,
-    )
+    def _with_enum_copy(self, release: str, column: Column) -> Column:
+        if column.type != "enum" or not column.cells or column.own_type or column.sample:
+            return column
+        copy = self.ask(_ENUM_COPY.format(tree.string(release), tree.string(column.name)))
+        return column._replace(own_type=copy, order=None, compares_as_source=True) if copy else column
 
 
-def _release_name(connection: Connection, schema: str | None, table: str) -> str:
-    """A release's own name wins. Otherwise the name must be the source of exactly one release."""
-    sources: dict[str, list[str]] = dict(
-        connection.execute("SELECT release, parse_ident(source) FROM overlook.releases ORDER BY 1").fetchall()
-    )
-    if schema is None and table in sources:
-        return table
-    matches = [name for name, parts in sources.items() if parts[-1] == table and schema in (None, parts[0])]
-    written = shown(table if schema is None else f"{schema}.{table}")
-    if len(matches) > 1:
+def list_releases(ask: Ask) -> list[Release]:
+    """Those that the user may read."""
+    return Catalog(ask, None).releases
+
+
+def _one_of(releases: list[Release], name: str) -> Source:
+    releases = [each for each in releases if each.name == name] or releases
+    if len(releases) > 1:
         raise UnsupportedQuery(
-            f"{written} is the source of several releases",
-            f"Name one of them: {', '.join(map(shown, matches))}.",
+            f"{shown(name)} is the source of several releases",
+            f"Name one of them: {', '.join(shown(each.name) for each in releases)}.",
         )
-    if not matches:
-        raise UnknownRelease(f"there is no release {written}", suggestion(table, list(sources), "releases"))
-    return matches[0]
+    [release] = releases
+    if not release.newer or release.source[-1] != name:
+        return Source(release, [])
+    notice = f"This answer is from the release {shown(release.name)}."
+    return Source(release, [f"{notice} Its source has a newer one, {shown(release.newer)}."])
+
+
+def _another_table(release: Release, relation: Relation) -> str:
+    source = tree.identifier(*release.source) + ("" if release.relation else ", since dropped")
+    return (
+        f"This answer is from the release {shown(release.name)}, of {source}."
+        f" It is not from today's {tree.identifier(relation.schema, relation.name)}, which is another table."
+    )
+
+
+def _table_name(table: ast.RangeVar) -> Name:
+    return table.schemaname, str(table.relname)
+
+
+def _function_name(call: ast.FuncCall) -> Name:
+    *qualifiers, name = tree.words(call.funcname)
+    return qualifiers[-1] if qualifiers else None, name
+
+
+def _names(names: list[Name] | None) -> str:
+    if names is None:
+        return "NULL"
+    return tree.string(
+        json.dumps([{"schema": each[0], "name": each[1]} for each in names], ensure_ascii=False)
+    )

@@ -1,124 +1,90 @@
-"""Conditions that compare a column with constants, and how those constants meet the cells."""
+"""Conditions that compare a column with constants. The server decides how those meet the cells."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-import psycopg
 from pglast import ast
 from pglast.enums import A_Expr_Kind
 
 from overlook_pg.rewriter import tree
-from overlook_pg.rewriter.catalog import Column, Release
-from overlook_pg.rewriter.probe import Probe
+from overlook_pg.rewriter.columns import FLOATS, INTEGERS, Column
+from overlook_pg.rewriter.question import Question
 
 _MIRRORED = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_RANGES = {A_Expr_Kind.AEXPR_BETWEEN: (">=", "<="), A_Expr_Kind.AEXPR_NOT_BETWEEN: ("<", ">")}
+_LISTS = {A_Expr_Kind.AEXPR_OP_ANY: "=", A_Expr_Kind.AEXPR_OP_ALL: "<>"}
+# A type that holds the column's values, and any constant that it can be compared with.
+_WIDER = {**dict.fromkeys(INTEGERS, "numeric"), **dict.fromkeys(FLOATS, "float8"), "date": "timestamp"}
 
 
-@dataclass(frozen=True)
-class Comparison:
-    release: str
+class Comparison(NamedTuple):
     column: Column
-    operator: str
+    sign: str
     values: tuple[ast.Node, ...]  # several for IN and NOT IN
+    is_necessary: bool = True  # whether the whole condition can hold only where this does
+    is_array: bool = False
 
-    def cuts_a_cell(self, probe: Probe) -> bool | None:
-        """Whether a constant splits the values of a cell. None if that cannot be told."""
-        column, value = self.column, tree.reference("value")
-        # `first` is the least value on the upper side of "< value", and `after` of "<= value".
-        if column.places is not None:
-            floor = column.floor(value)
-            after = tree.expression("floor + unit", floor=floor, unit=column.unit)
-            first = tree.expression(
-                "CASE WHEN floor = value THEN floor ELSE after END", floor=floor, after=after
-            )
-            splits_before = tree.expression("bound < value", bound=self._bound(first))
-            splits_after = tree.expression("bound <= value", bound=self._bound(after))
-        else:
-            splits_before = tree.expression("bound <> value", bound=self._bound(value))
-            splits_after = tree.expression("true")
-        inside = "CASE WHEN value >= low AND (value < high) IS NOT FALSE THEN splits END"
-        splits = {
-            "<": splits_before,
-            ">=": splits_before,
-            "<=": splits_after,
-            ">": splits_after,
-        }.get(self.operator) or tree.expression("a OR b", a=splits_before, b=splits_after)
-        condition = tree.expression(inside, splits=splits, **self._ends())
-        if column.includes_high and self.operator not in ("<=", ">"):
-            condition = tree.expression(
-                "a OR value = high AND b", a=condition, b=splits_before, **self._ends()
-            )
-        return self._any_value(probe, condition)
-
-    def reaches_outside(self, probe: Probe) -> bool:
-        """Whether the condition speaks of values that lie in no cell."""
+    def constants(self) -> Any:
+        """An array. A quoted constant first takes the type of the column, as it does in the comparison."""
         column = self.column
-        if column.kind == "values":
-            if self.operator not in ("=", "<>") or column.lists_every_value:
-                return False
-            test = tree.expression(
-                "value NOT IN (SELECT listed FROM overlook.column_cells(release, name))",
-                listed=column.cast(tree.reference("low")),
-                release=self.release,
-                name=column.name,
-            )
-        else:
-            tests = ["value < low", "value > high"]
-            if self.operator == "<":
-                tests.append("value = low")
-            if self.operator == ">":
-                stops_short = column.places is not None and not column.includes_high
-                tests.append("value >= high - unit" if stops_short else "value = high")
-            if self.operator != "<" and not column.includes_high:
-                tests.append("value = high")
-            test = tree.expression(" OR ".join(tests), unit=column.unit, **self._ends())
-        return bool(self._any_value(probe, test))
-
-    def _any_value(self, probe: Probe, test: ast.Node) -> bool | None:
-        template = "SELECT FROM unnest(list) AS value WHERE test LIMIT 1"
-        found = probe.attempt(tree.statement(template, list=self.values, test=test))
-        return None if isinstance(found, psycopg.DataError) else found is not None
-
-    def _ends(self) -> dict[str, ast.Node]:
-        return {
-            "low": self.column.cast_plainly(self.column.low),
-            "high": self.column.cast_plainly(self.column.high),
-        }
-
-    def _bound(self, value: ast.Node) -> ast.Node:
-        plain = self.column.cast_plainly(value)
-        return tree.expression("overlook.quantize(value, spec)", value=plain, spec=self.column.spec)
+        wider = _WIDER.get(column.type, "text" if column.labels else column.plain_type)
+        null = column.null if column.labels else f"NULL::{column.plain_type}"
+        if self.is_array:
+            typed = f"COALESCE(value, CASE WHEN false THEN ARRAY[{null}] END)"
+            is_typed = not isinstance(self.values[0], ast.A_Const | ast.ParamRef)
+            return tree.expression(f"{'value' if is_typed else typed}::{wider}[]", value=self.values[0])
+        strings = tuple(each for each in self.values if tree.string_of(each) is not None)
+        if len(strings) == len(self.values) and not column.labels:  # long lists stay quick
+            return tree.expression(f"COALESCE(list::{column.plain_type}[])::{wider}[]", list=strings)
+        return tree.expression(f"list::{wider}[]", list=[_typed(each, null) for each in self.values])
 
 
-def comparisons_in(node: ast.Node, release: Release) -> list[Comparison]:
+def _typed(value: ast.Node, null: str) -> Any:
+    is_untyped = tree.string_of(value) is not None or isinstance(value, ast.ParamRef)
+    return tree.expression(f"COALESCE(value, {null})", value=value) if is_untyped else value
+
+
+def comparisons_in(node: ast.Node, question: Question) -> list[Comparison]:
     """The comparisons that together make up this condition. None, if it is of any other form."""
     if not isinstance(node, ast.A_Expr):
         return []
     subject: Any = node.lexpr
     others: Any = node.rexpr
-    operator = tree.builtin(node.name) or ""
-    if node.kind == A_Expr_Kind.AEXPR_BETWEEN:
-        parts = [(">=", others[:1]), ("<=", others[1:])]
+    sign = tree.builtin(node.name) or ""
+    if node.kind in _RANGES:
+        parts = [(each, (end,)) for each, end in zip(_RANGES[node.kind], others, strict=True)]
     elif node.kind == A_Expr_Kind.AEXPR_IN:
-        parts = [(operator, others)]
-    elif node.kind == A_Expr_Kind.AEXPR_OP and operator in _MIRRORED:
-        if tree.column_name(others):
-            subject, others, operator = others, subject, _MIRRORED[operator]
-        parts = [(operator, (others,))]
+        parts = [(sign, others)]
+    elif node.kind in _LISTS and _LISTS[node.kind] == sign:
+        parts = [(sign, (others,))]
+    elif node.kind == A_Expr_Kind.AEXPR_OP and sign in _MIRRORED:
+        if _subject(others, question):
+            subject, others, sign = others, subject, _MIRRORED[sign]
+        parts = [(sign, (others,))]
     else:
         return []
-    name = tree.column_name(subject)
-    if name is None or any(tree.columns_in(*values) for _, values in parts):
+    column, values = _subject(subject, question), [value for _, values in parts for value in values]
+    if not column or any(question.names_in(each) or isinstance(each, ast.CollateClause) for each in values):
         return []
-    column = release.columns[name]
-    return [
-        Comparison(release.name, column, each, tuple(_typed(value, column) for value in values))
-        for each, values in parts
-    ]
+    if isinstance(subject, ast.CollateClause):
+        column = column._replace(compares_as_source=True)
+    is_necessary = node.kind != A_Expr_Kind.AEXPR_NOT_BETWEEN
+    return [Comparison(column, *part, is_necessary, node.kind in _LISTS) for part in parts]
 
 
-def _typed(value: ast.Node, column: Column) -> ast.Node:
-    """A quoted literal takes the type of the column that it is compared with."""
-    if not (isinstance(value, ast.A_Const) and (value.isnull or isinstance(value.val, ast.String))):
-        return value
-    return column.cast(value) if column.type == "enum" else column.cast_plainly(value)
+def _subject(node: ast.Node | None, question: Question) -> Column | None:
+    if isinstance(node, ast.CollateClause) and tree.builtin(node.collname) in ("C", "POSIX", "ucs_basic"):
+        node = node.arg  # the order of the cells
+    return question.columns_in(node)[0] if question.column(node) else None
+
+
+def is_null_test(node: ast.Node, question: Question) -> bool:
+    return isinstance(node, ast.NullTest) and question.column(node.arg) is not None
+
+
+def only_compared(node: ast.Node, column: Column, question: Question) -> bool:
+    """Whether the column occurs only in comparisons with constants and in tests for NULL."""
+    if comparisons_in(node, question) or is_null_test(node, question):
+        return True
+    if isinstance(node, ast.ColumnRef | ast.SelectStmt):
+        return column.name not in question.names_in(node)
+    return all(only_compared(child, column, question) for child in tree.children(node))

@@ -10,7 +10,7 @@ from pglast import ast
 
 from overlook_pg.errors import LimitExceeded
 from overlook_pg.rewriter import tree
-from overlook_pg.rewriter.catalog import NUMBERS
+from overlook_pg.rewriter.columns import NUMBERS
 from overlook_pg.rewriter.probe import Probe
 
 _NOT_ZERO = "NULLIF(value, 0)"
@@ -53,5 +53,5 @@ def risk(node: ast.Node, probe: Probe) -> tuple[ast.Node, str] | None:
         operand, template = node.args[-1], _LAST_ARGUMENT[name]
     else:
         return None
-    varies = tree.columns_in(operand) or tree.aggregates_in(operand)
+    varies = any(isinstance(each, ast.ColumnRef) for each in tree.walk(operand))
     return (operand, template) if varies and probe.type_of(operand) in NUMBERS else None

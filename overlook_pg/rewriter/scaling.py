@@ -1,23 +1,75 @@
-"""Output columns that only round or scale one aggregate, and so can have its interval."""
+"""Expressions that only scale something: a column inside an aggregate, or an aggregate in the output."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from pglast import ast
+from pglast.enums import A_Expr_Kind
 
 from overlook_pg.rewriter import tree
+from overlook_pg.rewriter.columns import FLOATS, INTEGERS, NUMBERS, Column
+from overlook_pg.rewriter.question import Question
 
 _NUMBER_TYPES = ("int4", "int8", "numeric", "float4", "float8")
 
 
-def aggregate_under(node: ast.Node) -> ast.FuncCall | None:
+class Line(NamedTuple):
+    """offset + factor * column."""
+
+    column: Column
+    offset: ast.Node | None = None  # None for 0
+    factor: ast.Node | None = None  # None for 1
+
+    def then(self, offset: str, factor: str, constant: ast.Node | None = None) -> "Line":
+        parts = {"a": self.offset or 0, "b": self.factor or 1, "c": constant}
+        return Line(self.column, tree.expression(offset, **parts), tree.expression(factor, **parts))
+
+
+def line_of(node: Any, question: Question) -> Line | None:
+    """For a number under casts that lose nothing, and under changes of units."""
+    if column := question.column(node):
+        return Line(column) if column.type in NUMBERS else None
+    if not isinstance(node, ast.TypeCast | ast.A_Expr):
+        return None
+    operands, type_of = tree.operands(node), question.probe.type_of
+    varying = [each for each in operands if question.names_in(each)]
+    if len(varying) != 1 or not (line := line_of(varying[0], question)) or type_of(node) not in NUMBERS:
+        return None
+    if isinstance(node, ast.TypeCast):
+        digits = (*(node.typeName.typmods or ()), None, None)[:2] if node.typeName else ()
+        rounds = type_of(node) in INTEGERS or (digits[0] and (tree.integer_of(digits[1]) or 0) < 6)
+        return None if rounds and type_of(varying[0]) not in INTEGERS else line
+    sign, is_first = tree.builtin(node.name), operands[0] is varying[0]
+    if node.kind != A_Expr_Kind.AEXPR_OP:
+        return None
+    if len(operands) == 1:
+        return {"+": line, "-": line.then("0 - a", "0 - b")}.get(sign or "")
+    constant = operands[is_first]
+    if type_of(constant) not in NUMBERS:  # a quoted constant, or a parameter
+        constant = tree.expression(f"value::{type_of(node)}", value=constant)
+    match sign:
+        case "+":
+            return line.then("a + c::numeric", "b", constant)
+        case "-" if is_first:
+            return line.then("a - c::numeric", "b", constant)
+        case "-":
+            return line.then("c::numeric - a", "0 - b", constant)
+        case "*":
+            return line.then("a * c::numeric", "b * c::numeric", constant)
+        case "/" if is_first and type_of(node) in ("numeric", *FLOATS):
+            return line.then("a / c::numeric", "b / c::numeric", constant)
+    return None
+
+
+def aggregate_under(node: ast.Node, is_aggregate: Callable[[ast.Node], bool]) -> ast.Node | None:
     """The aggregate in `round(100 * avg(x), 1)`. The whole never falls when the aggregate rises."""
-    if isinstance(node, ast.FuncCall) and tree.is_aggregate(node):
+    if is_aggregate(node):
         return node
     operand = _scaled_operand(node)
-    return None if operand is None else aggregate_under(operand)
+    return None if operand is None else aggregate_under(operand, is_aggregate)
 
 
-def scaled_like(node: ast.Node, value: ast.Node) -> ast.Node:
+def scaled_like(node: ast.Node, value: ast.Node) -> Any:
     """The output column, with a value in its aggregate's place."""
     operand = _scaled_operand(node)
     if operand is None:
@@ -31,12 +83,14 @@ def scaled_like(node: ast.Node, value: ast.Node) -> ast.Node:
 
 
 def _scaled_operand(node: Any) -> ast.Node | None:
-    operands = list(tree.operands(node))
+    operands = tree.operands(node)
     match node:
         case ast.TypeCast() if node.typeName and not node.typeName.arrayBounds:
             return operands[0] if tree.builtin(node.typeName.names) in _NUMBER_TYPES else None
         case ast.FuncCall() if tree.builtin(node.funcname) == "round":
             return operands[0] if all(isinstance(each, ast.A_Const) for each in operands[1:]) else None
+        case ast.CoalesceExpr() if all(isinstance(each, ast.A_Const) for each in operands[1:]):
+            return operands[0]
         case ast.A_Expr() if tree.builtin(node.name) in ("*", "/") and len(operands) == 2:
             if _is_positive(operands[1]):
                 return operands[0]

@@ -1,11 +1,12 @@
 """Reading, building and printing pglast's syntax trees. Nothing here changes a node in place."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import cache, lru_cache
 from typing import Any, TypeVar, cast
 
 from pglast import ast, enums, parse_sql
-from pglast.stream import IndentedStream, RawStream
+from pglast.parser import ParseError
+from pglast.stream import RawStream, maybe_double_quote_name
 
 from overlook_pg.errors import UnsupportedQuery
 
@@ -28,47 +29,68 @@ EXPRESSIONS = (
     ast.GroupingFunc,
     ast.MinMaxExpr,
     ast.NullTest,
+    ast.ParamRef,
     ast.RowExpr,
     ast.SQLValueFunction,
+    ast.SubLink,
     ast.TypeCast,
 )
-
-_QUOTED_LENGTH = 80
-
-
-def children(node: ast.Node) -> Iterator[ast.Node]:
-    for field in node:
-        yield from _nodes_in(getattr(node, field))
+_OPAQUE = (ast.TypeName, ast.SelectStmt)
+_SCALARS = ("bool", "char", "char*", "int", "long", "int16", "int32", "Index", "Oid")
 
 
-def walk(*nodes: ast.Node | None) -> Iterator[ast.Node]:
-    for node in nodes:
-        if node is not None:
+@cache
+def _fields(kind: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Those that can hold nodes, and the others."""
+    branches = [name for name, slot in getattr(ast, kind).__slots__.items() if _holds_nodes(slot.c_type)]
+    return tuple(branches), tuple(name for name in getattr(ast, kind).__slots__ if name not in branches)
+
+
+def _holds_nodes(c_type: str) -> bool:
+    return c_type not in _SCALARS and c_type != "ParseLoc" and not hasattr(enums, c_type)
+
+
+def children(node: ast.Node) -> list[ast.Node]:
+    found: list[ast.Node] = []
+    for field in _fields(node.__class__.__name__)[0]:
+        _collect(getattr(node, field), found)
+    return found
+
+
+def walk(*nodes: ast.Node | None, subqueries: bool = True) -> Iterator[ast.Node]:
+    waiting = [node for node in reversed(nodes) if node is not None]
+    while waiting:
+        node = waiting.pop()
+        if subqueries or not isinstance(node, ast.SelectStmt):
             yield node
-            yield from walk(*children(node))
+            waiting += reversed(children(node))
 
 
-def operands(node: ast.Node) -> Iterator[ast.Node]:
-    """The expressions directly below a node."""
+def operands(node: ast.Node) -> list[ast.Node]:
+    """The expressions directly below a node. Those of a subquery are not its own."""
+    found: list[ast.Node] = []
     for child in children(node):
         if isinstance(child, EXPRESSIONS):
-            yield child
-        elif not isinstance(child, ast.TypeName):
-            yield from operands(child)
+            found.append(child)
+        elif not isinstance(child, _OPAQUE):
+            found += operands(child)
+    return found
 
 
 def changed(node: N, /, **fields: object) -> N:
-    result = map_children(node, lambda child: child)
-    for field, value in fields.items():
-        setattr(result, field, value)
+    # pglast checks every assignment, which would take most of a rewrite's time.
+    result = object.__new__(type(node))
+    for field in node:
+        object.__setattr__(result, field, fields[field] if field in fields else getattr(node, field))
     return result
 
 
 def map_children(node: N, rule: Rule) -> N:
-    # pglast checks every assignment, which would take most of a rewrite's time.
-    result = object.__new__(type(node))
-    for field in node:
-        object.__setattr__(result, field, _mapped(getattr(node, field), rule))
+    result, (branches, others) = object.__new__(type(node)), _fields(node.__class__.__name__)
+    for field in branches:
+        object.__setattr__(result, field, mapped(getattr(node, field), rule))
+    for field in others:
+        object.__setattr__(result, field, getattr(node, field))
     return result
 
 
@@ -76,22 +98,60 @@ def map_operands(node: N, rule: Rule) -> N:
     def visit(child: ast.Node) -> ast.Node:
         if isinstance(child, EXPRESSIONS):
             return rule(child)
-        return child if isinstance(child, ast.TypeName) else map_children(child, visit)
+        return child if isinstance(child, _OPAQUE) else map_children(child, visit)
 
     return map_children(node, visit)
 
 
+def map_references(node: ast.Node, rule: Rule) -> Any:
+    """Applies a rule to each column reference, in subqueries too."""
+    if isinstance(node, ast.ColumnRef):
+        return rule(node)
+    return map_children(node, lambda child: map_references(child, rule))
+
+
+def mapped(value: object, rule: Rule) -> Any:
+    """A node, a tuple of them, or None."""
+    if isinstance(value, tuple):
+        return tuple([mapped(item, rule) for item in value])
+    return rule(value) if isinstance(value, ast.Node) else value
+
+
+def fingerprint(value: Any) -> Hashable:
+    """Equal for trees that differ only in where they were written."""
+    if isinstance(value, tuple):
+        return tuple(map(fingerprint, value))
+    if not isinstance(value, ast.Node):
+        return cast(Hashable, value)
+    return type(value), *[
+        fingerprint(getattr(value, field)) for field in _meaningful(value.__class__.__name__)
+    ]
+
+
+@cache
+def _meaningful(kind: str) -> list[str]:
+    return [
+        name
+        for name, slot in getattr(ast, kind).__slots__.items()
+        if slot.c_type not in ("ParseLoc", "CoercionForm")
+    ]
+
+
 def expression(template: str, /, **parts: object) -> ast.Node:
     """The expression, with each bare name among `parts` replaced by that node or constant."""
-    return cast(ast.Node, statement(f"SELECT {template}", **parts).targetList[0].val)
+    return cast(ast.Node, _filled(_parsed(f"SELECT {template}").targetList[0].val, parts))
 
 
 def statement(template: str, /, **parts: object) -> Any:
-    def fill(node: ast.Node) -> ast.Node:
-        name = bare_name(node)
-        return constant(parts[name]) if name in parts else map_children(node, fill)
+    return _filled(_parsed(template), parts)
 
-    return fill(_parsed(template))
+
+def _filled(node: ast.Node, parts: dict[str, object]) -> Any:
+    def fill(each: ast.Node) -> ast.Node:
+        name = bare_name(each)
+        return constant(parts[name]) if name in parts else each
+
+    return map_references(node, fill)
 
 
 def constant(value: object) -> ast.Node:
@@ -102,39 +162,22 @@ def constant(value: object) -> ast.Node:
             return ast.A_Const(isnull=True)
         case int():
             return ast.A_Const(isnull=False, val=ast.Integer(ival=value))
-        case float():
-            return ast.A_Const(isnull=False, val=ast.Float(fval=repr(value)))
         case list() | tuple():
             return ast.A_ArrayExpr(elements=tuple(map(constant, value)) or None)
         case _:
             return ast.A_Const(isnull=False, val=ast.String(sval=str(value)))
 
 
-def call(function: tuple[str, ...], /, *arguments: object, **named: object) -> ast.Node:
-    """A named argument that is None is left out."""
-    given = [constant(each) for each in arguments]
-    given += [
-        ast.NamedArgExpr(arg=constant(value), name=name, argnumber=-1)
-        for name, value in named.items()
-        if value is not None
-    ]
-    return changed(expression("f()"), funcname=names(*function), args=tuple(given))
-
-
-def names(*parts: str) -> tuple[ast.String, ...]:
-    return tuple(ast.String(sval=part) for part in parts)
-
-
 def reference(*parts: str) -> ast.ColumnRef:
-    return ast.ColumnRef(fields=names(*parts))
+    return ast.ColumnRef(fields=tuple(ast.String(sval=part) for part in parts))
 
 
 def target(value: ast.Node, name: str) -> ast.ResTarget:
     return ast.ResTarget(val=value, name=None if column_name(value) == name else name)
 
 
-def subquery(select: ast.Node, alias: str) -> ast.RangeSubselect:
-    return ast.RangeSubselect(lateral=False, subquery=select, alias=ast.Alias(aliasname=alias))
+def table(name: str) -> ast.RangeVar:
+    return ast.RangeVar(relname=name, inh=True, relpersistence="p")
 
 
 def conjuncts(*conditions: ast.Node | None) -> Iterator[ast.Node]:
@@ -154,7 +197,7 @@ def all_of(*conditions: ast.Node | None) -> ast.Node | None:
 
 def words(parts: Iterable[Any] | None) -> tuple[str, ...]:
     """A dotted name. A star is the empty word, which no identifier can be."""
-    return tuple(getattr(part, "sval", "") for part in parts or ())
+    return tuple([getattr(part, "sval", "") for part in parts or ()])
 
 
 def builtin(parts: Iterable[Any] | None) -> str | None:
@@ -163,28 +206,33 @@ def builtin(parts: Iterable[Any] | None) -> str | None:
     return name if schema in ([], ["pg_catalog"]) else None
 
 
-def bare_name(node: ast.Node) -> str | None:
-    return column_name(node) if isinstance(node, ast.ColumnRef) and len(words(node.fields)) == 1 else None
+def function_name(node: ast.Node) -> str | None:
+    return builtin(node.funcname) if isinstance(node, ast.FuncCall) else None
 
 
-def column_name(node: ast.Node) -> str | None:
+def bare_name(node: ast.Node | None) -> str | None:
+    return column_name(node) if isinstance(node, ast.ColumnRef) and len(node.fields or ()) == 1 else None
+
+
+def column_name(node: ast.Node | None) -> str | None:
     return words(node.fields)[-1] if isinstance(node, ast.ColumnRef) else None
 
 
-def columns_in(*nodes: ast.Node | None) -> set[str]:
-    return {name for node in walk(*nodes) if (name := column_name(node))}
+def qualifier(node: ast.Node | None) -> str | None:
+    is_qualified = isinstance(node, ast.ColumnRef) and len(node.fields or ()) == 2
+    return words(getattr(node, "fields", None))[0] if is_qualified else None
 
 
 def string_of(node: ast.Node | None) -> str | None:
     return node.val.sval if isinstance(node, ast.A_Const) and isinstance(node.val, ast.String) else None
 
 
-def is_aggregate(node: ast.Node) -> bool:
-    return isinstance(node, ast.FuncCall) and builtin(node.funcname) in ("count", "sum", "avg")
+def integer_of(node: ast.Node | None) -> int | None:
+    return node.val.ival if isinstance(node, ast.A_Const) and isinstance(node.val, ast.Integer) else None
 
 
-def aggregates_in(*nodes: ast.Node | None) -> list[ast.FuncCall]:
-    return [cast(ast.FuncCall, node) for node in walk(*nodes) if is_aggregate(node)]
+def is_null(node: ast.Node | None) -> bool:
+    return node is None or (isinstance(node, ast.A_Const) and bool(node.isnull))
 
 
 def unused(name: str, taken: Iterable[str]) -> str:
@@ -196,20 +244,35 @@ def unused(name: str, taken: Iterable[str]) -> str:
     return candidate
 
 
+def clipped(name: str, size: int) -> str:
+    return name.encode()[:size].decode(errors="ignore")
+
+
+def identifier(*names: str) -> str:
+    return ".".join(map(maybe_double_quote_name, names))
+
+
+def string(value: str) -> str:
+    """Read alike whatever standard_conforming_strings says."""
+    return "E" * ("\\" in value) + "'" + value.replace("\\", "\\\\").replace("'", "''") + "'"
+
+
 def text(node: ast.Node) -> str:
     return str(RawStream()(_unshared(node))).strip()
 
 
-def quoted(node: ast.Node) -> str:
-    """A part of the query, for a message."""
-    whole = text(node).replace("pg_catalog.", "")
-    return f"`{whole}`" if len(whole) <= _QUOTED_LENGTH else f"`{whole[: _QUOTED_LENGTH - 3]}...`"
-
-
-def final_text(select: ast.Node) -> str:
-    """The statement, laid out for reading, and proven to parse back to the same tree."""
-    printed = str(IndentedStream(comma_at_eoln=True, compact_lists_margin=60)(_unshared(select))).strip()
-    if parse_sql(printed)[0].stmt != select:
+def sql(node: ast.Node, opening: str = "SELECT ") -> str:
+    """The text, proven to parse back to the same tree. `opening` makes a statement of it."""
+    if isinstance(node, ast.ColumnRef) and column_name(node):
+        return identifier(*words(node.fields))
+    printed = text(node)
+    try:
+        again: Any = parse_sql(opening + printed)[0].stmt
+    except ParseError:
+        again = None
+    if again and opening:
+        again = again.fromClause[0] if again.fromClause else again.targetList[0].val
+    if fingerprint(again) != fingerprint(node):
         raise UnsupportedQuery(
             "the query cannot be written back without changing its meaning",
             "Write its most unusual expression another way, with CASE or a function call.",
@@ -217,13 +280,9 @@ def final_text(select: ast.Node) -> str:
     return printed
 
 
-def clipped(name: str, size: int) -> str:
-    return name.encode()[:size].decode(errors="ignore")
-
-
-@cache
-def _parsed(template: str) -> ast.Node:
-    return cast(ast.Node, parse_sql(template)[0].stmt)
+@lru_cache(maxsize=512)
+def _parsed(template: str) -> Any:
+    return parse_sql(template)[0].stmt
 
 
 def _unshared(node: ast.Node) -> ast.Node:
@@ -231,15 +290,9 @@ def _unshared(node: ast.Node) -> ast.Node:
     return map_children(node, _unshared)
 
 
-def _nodes_in(value: object) -> Iterator[ast.Node]:
+def _collect(value: object, found: list[ast.Node]) -> None:
     if isinstance(value, ast.Node):
-        yield value
+        found.append(value)
     elif isinstance(value, tuple):
         for item in value:
-            yield from _nodes_in(item)
-
-
-def _mapped(value: object, rule: Rule) -> object:
-    if isinstance(value, tuple):
-        return tuple(_mapped(item, rule) for item in value)
-    return rule(value) if isinstance(value, ast.Node) else value
+            _collect(item, found)

@@ -60,9 +60,9 @@ def test_explain_prints_sql_that_runs(flights_db, overlook, monkeypatch):
 
 
 def test_a_refusal_is_one_message_with_a_hint(overlook):
-    status, out, err = overlook("sql", "SELECT min(dep_delay) FROM flights")
+    status, out, err = overlook("sql", "SELECT median(dep_delay) FROM flights")
     assert (status, out) == (1, "")
-    assert "private_quantiles" in err
+    assert "percentile_cont" in err
 
 
 def test_export(db, bare_db, capsys):

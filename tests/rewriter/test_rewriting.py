@@ -47,7 +47,6 @@ def test_a_group_for_each_cell_has_the_intervals_of_the_heat_map(flights):
         " WHERE origin IS NOT NULL AND dep_delay BETWEEN -20 AND 19 GROUP BY origin, dep_delay"
         " ORDER BY origin, dep_delay"
     )
-    assert "cell_margins" in flights.explain(query)
     expected = flights.heatmap("flights", "origin", "dep_delay", y_edges=range(-20, 21), confidence=0.9)
     for row, cell in zip(flights.sql(query, confidence=0.9), expected.to_dicts(), strict=True):
         noisy = (cell["count"], cell["ci_low"], cell["ci_high"])
@@ -199,15 +198,15 @@ def test_a_source_with_two_releases_is_ambiguous(db):
         Client(db.analyst).sql("SELECT count(*) FROM t")
 
 
-def test_an_enum_that_is_gone_becomes_text_and_says_so(db):
+def test_an_enum_that_is_gone_keeps_its_order(db):
     db.curator.execute("CREATE TYPE size AS ENUM ('s', 'l'); CREATE TABLE t AS SELECT 's'::size AS x")
     db.publish("t", "t", {"epsilon": 1e6, "columns": {"x": {"values": ["s", "l"]}}})
     query = "SELECT x, count(*) FROM t WHERE x IS NOT NULL GROUP BY 1 ORDER BY 1"
     assert [row[0] for row in Client(db.analyst).sql(query)] == ["s", "l"]
     db.curator.execute("DROP TABLE t; DROP TYPE size CASCADE")
     result = Client(db.analyst).sql(query)
-    assert [row[0] for row in result] == ["l", "s"]
-    assert "sorted as text" in result.notices[-1]
+    assert [row[0] for row in result] == ["s", "l"]
+    assert not any("as text" in notice for notice in result.notices)
 
 
 def test_the_analyst_who_gets_these_answers_cannot_read_the_source(trips):

@@ -11,7 +11,7 @@ from overlook_core.analysis.release import Release
 from overlook_core.errors import InvalidArgument, shown, suggestion
 from overlook_core.policy.fields import written
 from overlook_core.policy.layout import Column
-from overlook_core.policy.quantizers import Categories, Ordered
+from overlook_core.policy.quantizers import Categories, Ordered, Quantizer
 from overlook_core.policy.types import Value
 
 _COMPARISONS: dict[str, Callable[[Value, Value], bool]] = {
@@ -67,8 +67,35 @@ def _edge(quantizer: Ordered, sign: str, value: Value) -> int:
     return quantizer.first_from(value) if sign in (">=", "<") else quantizer.first_after(value)
 
 
+def cut_cell(quantizer: Quantizer, sign: str, value: Value) -> int | None:
+    """The cell that holds values on both sides of a comparison, if there is one. Plain SQL asks here too."""
+    is_equality = sign in ("=", "<>")
+    if not isinstance(quantizer, Ordered):
+        other = quantizer.cells - 1  # it holds values from anywhere in the order
+        is_listed = is_equality and (quantizer.cell_of(value) != other or value == quantizer.lower(other))
+        return other if quantizer.clamp and not is_listed else None
+    if not is_equality:
+        return _cell_cut(quantizer, sign, value)
+    below, above = (_cell_cut(quantizer, each, value) for each in (">=", "<="))
+    return below if above is None else above
+
+
+def reaches_outside(quantizer: Quantizer, sign: str, value: Value) -> bool:
+    """Whether a comparison speaks of values that lie in no cell."""
+    if isinstance(quantizer, Categories):
+        is_listed = not isinstance(value, float) and quantizer.lists(value)
+        return sign in ("=", "<>") and not is_listed
+    low, (high, includes_high) = quantizer.lower(0), quantizer.upper(quantizer.cells - 1)
+    if value < low or (value == low and sign == "<"):
+        return True
+    if high is None:
+        return False
+    if sign == ">":
+        return bool(value >= quantizer.extremes(0, quantizer.cells - 1)[1])
+    return bool(value > high or (value == high and sign != "<" and not includes_high))
+
+
 def _cell_cut(quantizer: Ordered, sign: str, value: Value) -> int | None:
-    """The cell that holds values on both sides of a comparison, if there is one."""
     cell = _edge(quantizer, sign, value) - 1
     if quantizer.clamp and cell in (-1, quantizer.cells - 1):  # it also holds all that lies beyond it
         return max(cell, 0)
@@ -132,19 +159,14 @@ class _Condition:
         for raw, cell in zip(values, cells, strict=True):
             if raw is None or cell is None:
                 continue
-            if self._warn_of_cut(written(raw), "<=", self._column.quantizer.lower(cell), equality=True):
+            if self._warn_of_cut(written(raw), "=", self._column.quantizer.lower(cell)):
                 break
         return merged([(cell, cell + 1) for cell in cells if cell is not None])
 
-    def _warn_of_cut(self, condition: str, sign: str, value: Value, equality: bool = False) -> bool:
+    def _warn_of_cut(self, condition: str, sign: str, value: Value) -> bool:
         """The interval covers the noise, and not the rows of a cell that fall on the wrong side."""
         quantizer = self._column.quantizer
-        if isinstance(quantizer, Ordered):
-            cell = _cell_cut(quantizer, sign, value)
-        else:  # "other" holds values from anywhere in the order
-            cell = quantizer.cells - 1 if quantizer.clamp and not equality else None
-        if equality and isinstance(quantizer, Ordered) and cell is None:
-            cell = _cell_cut(quantizer, ">=", value)
+        cell = cut_cell(quantizer, sign, value)
         if cell is not None:
             self._release.warn(
                 f"{self._field}: {condition} cuts through a cell, all of whose rows count as "

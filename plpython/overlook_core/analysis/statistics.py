@@ -156,7 +156,7 @@ class _QuantileSearch:
         """Of the quantile's piece, in order."""
         if self._total <= 0:
             return min(int(fraction * self._pieces.size), self._pieces.size - 1)
-        return _crossing(self._counts, self._rank(fraction))
+        return crossing(self._counts, self._rank(fraction))
 
     def _slack(self, fraction: Fraction) -> int:
         """The rank's error depends a little on where the true quantile is: take the worst of some places."""
@@ -186,7 +186,7 @@ class _QuantileSearch:
 
         def descend(pieces: Ranges, counts: Ints, searches: dict[int, int]) -> None:
             for rank, rest in searches.items():
-                place = _crossing(counts, rest)
+                place = crossing(counts, rest)
                 start, end = int(pieces.starts[place]), int(pieces.ends[place])
                 if end - start == 1:
                     cells[rank] = start
@@ -201,7 +201,7 @@ class _QuantileSearch:
         return cells
 
 
-def _crossing(counts: Ints, rank: int) -> int:
+def crossing(counts: Ints, rank: int) -> int:
     """Where the best monotone fit to the running count reaches the rank.
 
     The fit averages away the noise of empty stretches, and a higher rank never gives an earlier place.

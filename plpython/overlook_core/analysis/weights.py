@@ -112,6 +112,11 @@ def weighted_power_sums(
     return np.array([_by_level(np.square(weights, out=weights), levels) for _ in range(2)])
 
 
+def separate_power_sums(axis: Axis, weights: Floats) -> Floats:
+    """For several weighted sums along one axis. `weights` has a row for each range, and a column for each."""
+    return np.stack([_powers(rows).sum(axis=1) for rows in _weights_by_level(axis, weights)], axis=1)
+
+
 def _weights_by_level(axis: Axis, weights: Floats) -> list[Floats]:
     tree, nodes = axis.tree, axis.nodes()
     # Where one range ends and the next begins, whatever belongs to their edge cancels.

@@ -25,6 +25,9 @@ _QUERIES = {
     "cell_margins": ("cells", "cell_margins"),
     "margin": ("cells", "margin"),
     "weighted_margin": ("cells", "weighted_margin"),
+    "description": ("pieces", "description"),
+    "pieces": ("pieces", "pieces"),
+    "estimates": ("groups", "estimates"),
 }
 
 

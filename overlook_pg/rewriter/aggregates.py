@@ -1,0 +1,262 @@
+"""What the server is to work out for each aggregate, and the SQL that turns its reply into a typed value."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pglast import ast
+from pglast.enums import SortByDir
+
+from overlook_core.errors import shown
+from overlook_pg.errors import NotPublished, OverlookError, UnsupportedQuery
+from overlook_pg.rewriter import tree
+from overlook_pg.rewriter.catalog import AGGREGATES
+from overlook_pg.rewriter.columns import FLOATS, NUMBERS, TIMES, Column
+from overlook_pg.rewriter.probe import CLOCK, UNKNOWN
+from overlook_pg.rewriter.question import Question
+from overlook_pg.rewriter.scaling import Line, line_of
+
+_FUNCTIONS = {
+    **dict.fromkeys(["min", "max", "bool_and", "bool_or", "every", "any_value"], "first"),
+    **dict.fromkeys(["stddev", "stddev_samp", "variance"], "var_samp"),
+    "stddev_pop": "var_pop",
+}
+_SPANS = ("interval", CLOCK)  # added up as seconds
+_SUM_TYPES = {"smallint": "bigint", "integer": "bigint", "bigint": "numeric"}
+COUNTS = ("count", "presence")
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    """Of the rows that meet `condition`. It takes `line` from the server's cells or measure, or else `value`
+    from each combination of cells."""
+
+    function: str  # as the server knows it
+    call: Any = None
+    condition: ast.Node | None = None
+    line: Line | None = None
+    value: ast.Node | None = None
+    type: str = "bigint"  # of the argument
+    distinct: Column | None = None
+    fraction: ast.Node | None = None
+    is_descending: bool = False
+    is_zero_if_null: bool = False
+
+    @property
+    def is_sorted(self) -> bool:
+        """Whether SQL sorts the values, and the server only picks a place among them."""
+        is_pick = self.function == "first" or (
+            self.function == "percentile_disc" and self.type not in NUMBERS
+        )
+        return self.value is not None and is_pick
+
+    @property
+    def has_interval(self) -> bool:
+        return self.function != "first" and not self.is_sorted and self.type not in _SPANS
+
+    @property
+    def may_be_unknown(self) -> bool:
+        """Whether it is NULL where noise could explain its rows."""
+        return self.function not in (*COUNTS, "sum")
+
+    def number(self) -> Any:
+        """`value` as the server reads it."""
+        if self.type in _SPANS:
+            return tree.expression("extract(epoch FROM value::interval)", value=self.value)
+        return self.value
+
+    def result(self, dividend: str, divisor: str) -> str:
+        if self.function in COUNTS:
+            return f"{dividend}::bigint"
+        if self.function in ("first", "percentile_disc") and self.type not in NUMBERS:
+            return f"{dividend}::{self.type}"
+        number = f"{dividend}::numeric"
+        if self.function in ("avg", "var_pop", "var_samp"):
+            number = f"({number} / {divisor}::numeric)"
+        return self._typed(f"COALESCE({number}, 0)" if self.is_zero_if_null else number)
+
+    def end(self, field: str, value: str, may_be_infinite: bool) -> str:
+        """Of the interval. The server leaves out one that is the value itself."""
+        if self.function in COUNTS or self.type not in NUMBERS:
+            return f"COALESCE({field}::{self.type}, {value})"
+        number = f"{field}::numeric"
+        if self.function != "sum":
+            return (
+                f"COALESCE({number if may_be_infinite and self._is_pick else self._typed(number)}, {value})"
+            )
+        if self.type not in FLOATS:
+            number = f"round({number}, scale({value}))"
+        return f"COALESCE({number if may_be_infinite else self._typed(number)}, {value}, 0)"
+
+    @property
+    def _is_pick(self) -> bool:
+        return self.function in ("first", "percentile_disc")
+
+    def _typed(self, number: str) -> str:
+        """In the type of PostgreSQL's own aggregate."""
+        if self.type in _SPANS:
+            return f"{number} * interval '1 second'"
+        if self.function == "sum" or self._is_pick:
+            return f"{number}::{self.type if self._is_pick else _SUM_TYPES.get(self.type, self.type)}"
+        if self.type in FLOATS or self.function == "percentile_cont":
+            number += "::float8"
+        return f"sqrt({number})" if (tree.function_name(self.call) or "").startswith("stddev") else number
+
+
+def aggregate_of(call: Any, question: Question) -> Aggregate:
+    name = tree.function_name(call) or ""
+    if name not in AGGREGATES:
+        raise _unanswerable(call, question)
+    argument, function = _argument(call, question), _FUNCTIONS.get(name, name)
+    found = Aggregate(function, call, call.agg_filter, is_descending=name in ("max", "bool_or"))
+    if call.agg_distinct and function != "first":
+        return replace(found, distinct=_distinct_column(call, question))
+    if function == "count":
+        return _count(found, argument, question)
+    if call.agg_within_group:
+        is_descending = call.agg_order[0].sortby_dir == SortByDir.SORTBY_DESC
+        found = replace(found, fraction=call.args[0], is_descending=is_descending)
+        if question.names_in(found.fraction) or question.probe.type_of(call.args[0]).endswith("[]"):
+            hint = "Write a constant, or several as ARRAY[0.25, 0.75]."
+            raise UnsupportedQuery(f"the fraction of {question.quoted(call)} cannot be answered", hint)
+    kind = question.probe.type_of(argument)
+    found = replace(found, type="text" if kind == UNKNOWN else kind)
+    _check_type(found, question)
+    column = question.column(argument)
+    if column and column.type in TIMES and not column.is_listed and function in ("first", "percentile_disc"):
+        return replace(found, line=Line(column))
+    if line := line_of(argument, question):
+        return replace(found, line=line)
+    return _measured(found, argument, question) or replace(found, value=argument)
+
+
+def _argument(call: Any, question: Question) -> Any:
+    arguments = list(call.args or ())
+    is_percentile = (tree.function_name(call) or "").startswith("percentile")
+    if call.agg_star and tree.function_name(call) == "count":
+        return tree.constant(1)
+    if any(isinstance(each, ast.RowExpr) for each in arguments):
+        raise UnsupportedQuery(
+            f"{question.quoted(call)} takes a row, which cannot be answered",
+            "GROUP BY its columns, with count(*).",
+        )
+    if (
+        len(arguments) != 1
+        or len(call.agg_order or ()) != is_percentile
+        or bool(call.agg_within_group) != is_percentile
+        or (is_percentile and call.agg_order[0].useOp)
+        or call.func_variadic
+        or isinstance(arguments[0], ast.NamedArgExpr)
+    ):
+        raise UnsupportedQuery(
+            f"{question.quoted(call)} cannot be answered", "Give the aggregate one plain argument."
+        )
+    return call.agg_order[0].node if is_percentile else arguments[0]
+
+
+def _check_type(found: Aggregate, question: Question) -> None:
+    name = tree.function_name(found.call)
+    if name in ("bool_and", "bool_or", "every"):
+        allowed = found.type == "boolean"
+    elif found.function in ("first", "percentile_disc"):
+        allowed = not found.type.endswith("[]")
+    else:
+        allowed = found.type in NUMBERS or (
+            found.type in _SPANS and name in ("sum", "avg", "percentile_cont")
+        )
+    if found.type == "money" or found.type.endswith("[]"):
+        message = f"{question.quoted(found.call)} takes values of type {found.type}"
+        raise UnsupportedQuery(message, "Cast them to numeric.")
+    if not allowed:
+        hint = "PostgreSQL would refuse this query on the source too."
+        raise OverlookError(f"function {name}({found.type}) does not exist", hint, sqlstate="42883")
+
+
+def _count(found: Aggregate, argument: ast.Node, question: Question) -> Aggregate:
+    release, name = question.release, tree.column_name(argument)
+    is_unpublished = tree.qualifier(argument) == question.alias and not (
+        name in release.columns and (release.columns[name].cells or release.columns[name].is_measure)
+    )
+    if (is_unpublished and name in release.never_null) or (
+        isinstance(argument, ast.A_Const) and not argument.isnull
+    ):
+        return found
+    column = question.column(argument)
+    if column and column.is_measure:
+        return replace(found, line=Line(column))
+    has_value = tree.expression("value IS NOT NULL", value=argument)
+    return replace(found, condition=tree.all_of(found.condition, has_value))
+
+
+def _measured(found: Aggregate, argument: Any, question: Question) -> Aggregate | None:
+    """Tools write sum(x) FILTER (WHERE c) as sum(CASE WHEN c THEN x ELSE 0 END), and wrap x in COALESCE."""
+    condition = None
+    if isinstance(argument, ast.CaseExpr) and not argument.arg and len(argument.args or ()) == 1:
+        [arm] = argument.args or ()
+        condition, value, otherwise = arm.expr, arm.result, argument.defresult
+    elif isinstance(argument, ast.CoalesceExpr) and len(argument.args or ()) == 2:
+        value, otherwise = argument.args or ()
+    else:
+        return None
+    is_zero = otherwise is not None and tree.text(otherwise) in ("0", "0.0") and found.function == "sum"
+    line = line_of(value, question)
+    if not line or not line.column.is_measure or not (is_zero or tree.is_null(otherwise)):
+        return None
+    return replace(
+        found, line=line, condition=tree.all_of(found.condition, condition), is_zero_if_null=is_zero
+    )
+
+
+def _distinct_column(call: Any, question: Question) -> Column:
+    release, argument = question.release, call.args[0]
+    table, value = tree.identifier(release.name), question.quoted(argument).strip("`")
+    listing = f"SELECT count(*) FROM (SELECT DISTINCT {value} FROM {table}) AS listed"
+    instead = f"This counts the values that have more rows than noise could explain: {listing}"
+    if tree.function_name(call) != "count" or tree.qualifier(argument) != question.alias:
+        raise UnsupportedQuery(
+            f"{question.quoted(call)} cannot be answered: DISTINCT works only in count(DISTINCT column)",
+            "Aggregate over a subquery with SELECT DISTINCT, which leaves out what noise could explain.",
+        )
+    name = str(tree.column_name(argument))
+    column = release.columns.get(name)
+    if not column or not column.distinct_by:
+        if not column and name not in release.unpublished:
+            question.column(argument)
+        entry = f'{{"column": {shown(name)}'
+        if by := [each for each in question.names_in(*question.keys, question.select.whereClause) if each]:
+            entry += f', "by": [{", ".join(map(shown, by))}]'
+        ask = f'A curator publishes it with "distinct": [{entry}}}].'
+        others = ", ".join(shown(each.name) for each in release.columns.values() if each.distinct_by)
+        raise NotPublished(
+            f"no distinct count of {shown(name)} was published",
+            f"{ask} {instead}" if column and column.cells else ask,
+            f"There are distinct counts of {others}." if others else None,
+        )
+    if column.distinct_by == [[]] and question.names_in(
+        call.agg_filter, question.select.whereClause, *question.keys
+    ):
+        raise UnsupportedQuery(
+            f"{question.quoted(call)} was published for the whole release only",
+            'Remove WHERE, FILTER and GROUP BY, or ask the curator for it with "by".'
+            + " Or count the rows of a subquery with SELECT DISTINCT." * bool(column.cells),
+        )
+    return column
+
+
+def _unanswerable(call: Any, question: Question) -> UnsupportedQuery:
+    name = tree.words(call.funcname)[-1]
+    values = [each.node for each in call.agg_order] if call.agg_within_group else call.args or ()
+    names = [each for each in question.names_in(*values) if each in question.release.columns]
+    column, table = tree.identifier(names[0]) if names else "x", tree.identifier(question.release.name)
+    if name == "median":
+        hint = f"Try: SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY {column}) FROM {table}"
+    elif name == "mode":
+        hint = f"Try: SELECT {column} FROM {table} GROUP BY 1 ORDER BY count(*) DESC LIMIT 1"
+    elif name.startswith(("corr", "covar", "regr")):
+        hint = "Build it from avg and stddev_pop: the covariance is avg(x * y) - avg(x) * avg(y)."
+    else:
+        hint = "Apply it in an outer query, to the groups of a subquery with GROUP BY or DISTINCT."
+    return UnsupportedQuery(
+        f"{name}() cannot be answered: the aggregates are count, sum, avg, min, max, stddev, variance"
+        " and percentiles",
+        hint,
+    )

@@ -1,0 +1,148 @@
+"""The second stage: one SELECT that sums up a release's rows, taken apart and checked."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pglast import ast
+
+from overlook_pg.errors import OverlookError, UnsupportedQuery
+from overlook_pg.rewriter import refusals, tree
+from overlook_pg.rewriter.columns import Column
+from overlook_pg.rewriter.probe import Probe
+from overlook_pg.rewriter.statement import Statement
+
+JOINED = ""  # among the names of columns: any column of a table that is joined to the release
+
+_PARTS = (
+    *(ast.A_Indices, ast.A_Star, ast.CaseWhen, ast.GroupingSet, ast.NamedArgExpr, ast.ResTarget, ast.SortBy),
+    *(ast.BitString, ast.Boolean, ast.Float, ast.Integer, ast.String, ast.TypeName, ast.WindowDef),
+)
+
+
+class Question:
+    def __init__(self, statement: Statement, selects: tuple[ast.SelectStmt, ...], alias: str) -> None:
+        """It is the last of `selects`, and `alias` is the release's name in its FROM."""
+        self.statement, self.selects, self.alias = statement, selects, alias
+        self.select: Any = selects[-1]
+        self.release, self.notices = statement.sources[alias]
+        self.probe, self.quoted = Probe(statement, selects), statement.quoted
+        items = list(from_items(self.select))
+        self.joined = [
+            each for each in items if not isinstance(each, ast.JoinExpr) and not is_table(each, alias)
+        ]
+        self._joined_names = set(map(_alias_of, self.joined))
+        self.join_conditions = [each.quals for each in items if isinstance(each, ast.JoinExpr)]
+        self.keys = list({tree.fingerprint(key): key for key in _keys(self.select.groupClause)}.values())
+        self.outputs = [
+            *(each.val for each in self.select.targetList or ()),
+            *filter(None, [self.select.havingClause, *(self.select.distinctClause or ())]),
+            *(self.select.sortClause or ()),
+            *(self.select.windowClause or ()),
+        ]
+        self.calls: list[Any] = [
+            each for each in tree.walk(*self.outputs, subqueries=False) if self.is_aggregate(each)
+        ]
+        self._check()
+
+    def is_aggregate(self, node: ast.Node) -> bool:
+        return self.statement.catalog.is_aggregate(node)
+
+    def column(self, node: ast.Node | None) -> Column | None:
+        """The release's column that this node is."""
+        if tree.qualifier(node) != self.alias:
+            return None
+        name = tree.column_name(node) or ""
+        if name not in self.release.columns:
+            raise refusals.unknown_column(name, self.release)
+        return self.release.columns[name]
+
+    def names_in(self, *nodes: ast.Node | None) -> list[str]:
+        """Of the columns of this SELECT's own FROM that they use."""
+        found: dict[str, None] = {}
+        for node in tree.walk(*nodes):
+            if (table := tree.qualifier(node)) == self.alias:
+                found[tree.column_name(node) or ""] = None
+            elif table in self._joined_names:
+                found[JOINED] = None
+        return list(found)
+
+    def columns_in(self, *nodes: ast.Node | None) -> list[Column]:
+        """Those of the release, each of which must have cells."""
+        names = [name for name in self.names_in(*nodes) if name != JOINED]
+        for name in names:
+            if name not in self.release.columns or not self.release.columns[name].cells:
+                raise refusals.unknown_column(name, self.release)
+        return [self.release.columns[name] for name in names]
+
+    def only_column(self, node: ast.Node) -> Column | None:
+        """The one column that an expression uses, if it uses nothing else."""
+        names = self.names_in(node)
+        return self.columns_in(node)[0] if len(names) == 1 and names != [JOINED] else None
+
+    def _check(self) -> None:
+        places = [
+            ("WHERE", self.select.whereClause),
+            *(("JOIN conditions", each) for each in self.join_conditions),
+        ]
+        places += [("GROUP BY", key) for key in self.keys]
+        places += [("another aggregate", each) for call in self.calls for each in tree.operands(call)]
+        for node in tree.walk(*self.outputs, *(node for _, node in places), subqueries=False):
+            if not isinstance(node, tree.EXPRESSIONS + _PARTS):
+                raise UnsupportedQuery(
+                    f"syntax of the kind {type(node).__name__} is not supported",
+                    "Use operators, CASE, casts and ordinary function calls, or apply it in an outer query.",
+                )
+            if isinstance(node, ast.FuncCall) and self.statement.catalog.function(node).returns_set:
+                raise UnsupportedQuery(
+                    f"{tree.words(node.funcname)[-1]}() returns a set of rows",
+                    "Call it in FROM, or in an outer query.",
+                )
+        for place, expression in places:
+            for node in tree.walk(expression, subqueries=False):
+                if self.is_aggregate(node) or isinstance(node, ast.WindowDef):
+                    hint = "Use HAVING, or an outer query."
+                    raise OverlookError(
+                        f"aggregates and windows are not allowed in {place}", hint, sqlstate="42803"
+                    )
+        for node in tree.walk(*(node for _, node in places), *self.joined):
+            if isinstance(node, ast.FuncCall) and self.statement.catalog.function(node).is_volatile:
+                raise UnsupportedQuery(
+                    f"{tree.words(node.funcname)[-1]}() is volatile: it would run once for each cell,"
+                    " not once for each row",
+                    "Leave it out, or use a function that is declared STABLE or IMMUTABLE.",
+                )
+
+
+def from_items(select: ast.SelectStmt) -> Iterator[Any]:
+    """With each join, and all that it joins."""
+    waiting = list(select.fromClause or ())
+    while waiting:
+        yield (item := waiting.pop())
+        if isinstance(item, ast.JoinExpr):
+            waiting += [item.larg, item.rarg]
+
+
+def release_in(select: ast.SelectStmt, statement: Statement) -> str | None:
+    """The name that a release has in its FROM."""
+    names = (each.relname for each in from_items(select) if isinstance(each, ast.RangeVar))
+    return next((name for name in names if name in statement.sources), None)
+
+
+def is_table(item: ast.Node, name: str) -> bool:
+    return isinstance(item, ast.RangeVar) and item.relname == name
+
+
+def _alias_of(item: Any) -> str:
+    if isinstance(item, ast.RangeTableSample):
+        return _alias_of(item.relation)
+    if item.alias or not isinstance(item, ast.RangeFunction):
+        return str(item.alias.aliasname) if item.alias else ""
+    return tree.words(getattr((item.functions or ())[0][0], "funcname", None) or ())[-1]
+
+
+def _keys(clause: Any) -> Iterator[ast.Node]:
+    for item in clause or ():
+        if isinstance(item, ast.GroupingSet | ast.RowExpr):
+            yield from _keys(tree.children(item))
+        else:
+            yield item
