@@ -2,6 +2,7 @@
 
 import json
 import sys
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -11,13 +12,27 @@ from overlook_pg.cli.output import note, plain, print_rows, progress, warn
 from overlook_pg.cli.session import open_asking_for_password
 
 
+class EmptyGroups(StrEnum):
+    HIDE = "hide"
+    LAST = "last"
+    KEEP = "keep"
+
+
 def sql(
     query: Annotated[
         str, typer.Argument(metavar="QUERY", help="One SELECT, or - to read it from standard input.")
     ],
     explain: Annotated[
-        bool, typer.Option("--explain", help="Print the rewritten SQL, and do not run it.")
+        bool, typer.Option("--explain", help="Print the rewritten SQL in place of its rows.")
     ] = False,
+    empty_groups: Annotated[
+        EmptyGroups | None,
+        typer.Option(
+            "--empty-groups",
+            help="Groups that noise could explain: hide them, list them last, or keep them in subqueries too."
+            " Default: hide in a table, and otherwise last.",
+        ),
+    ] = None,
     confidence: Confidence = 0.99,
     dsn: Dsn = None,
     format: Format = OutputFormat.TABLE,
@@ -26,15 +41,18 @@ def sql(
     from overlook_pg.client.client import client_owning
 
     text = _read_query() if query == "-" else query
+    is_for_people = format == OutputFormat.TABLE and not explain
+    groups = (empty_groups or (EmptyGroups.HIDE if is_for_people else EmptyGroups.LAST)).value
     with client_owning(open_asking_for_password(dsn)) as client:
+        client.keep_hint = "--empty-groups keep keeps them."
         if explain:
-            statement = client.explain(text, confidence=confidence)
+            statement = client.explain(text, confidence=confidence, empty_groups=groups)
             # A file or a pipe must get the statement exactly, or it would mean something else.
             print("\n".join(map(plain, statement.split("\n"))) if sys.stdout.isatty() else statement)
             return
         with progress("Answering"):
-            result = client.sql(text, confidence=confidence)
-    print_rows(result.columns, result.rows, format)
+            result = client.sql(text, confidence=confidence, empty_groups=groups)
+    print_rows(result.columns, result.rounded_rows() if is_for_people else result.rows, format)
     for notice in result.notices:
         note(f"Note: {notice}")
 

@@ -46,7 +46,7 @@ _REFRESHED = (
 class Client:
     """Asks questions of releases, and lets a curator manage them. Only `publish` spends any epsilon."""
 
-    _keep_hint = 'empty_groups="keep" keeps them.'
+    keep_hint = 'empty_groups="keep" keeps them.'  # ends the notice of groups that are left out
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -212,7 +212,7 @@ class Client:
         arguments.fraction(confidence, "confidence")
         if empty_groups not in ("hide", "last", "keep"):
             raise InvalidArgument(f"empty_groups cannot be {shown(empty_groups)}", "Give hide, last or keep.")
-        options = Options(True, float(confidence), empty_groups, self._keep_hint)
+        options = Options(True, float(confidence), empty_groups, self.keep_hint)
         arguments.check_text(query, "the query")
         if self._installation().format == 1:
             with self._taken():

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from overlook_pg.client.csv_text import csv_text, plain_text
 from overlook_pg.client.digits import meaningful
+from overlook_pg.rounding import rounded
 
 if TYPE_CHECKING:
     import pandas
@@ -92,9 +93,21 @@ class Estimate(Result, Generic[Number]):
 
 @dataclass(frozen=True, repr=False)
 class Answer(Result):
-    """To plain SQL. For each column with an interval: its place, and that of the lower end."""
+    """To plain SQL. For each column with an interval: its place, the lower end's, and if it is a count."""
 
-    _intervals: tuple[tuple[int, int], ...]
+    _intervals: tuple[tuple[int, int, bool], ...]
+
+    def rounded_rows(self) -> list[tuple[Any, ...]]:
+        """For people: without the digits that the intervals make meaningless. Counts stay whole."""
+        rows = list(map(list, self.rows))
+        for row in rows:
+            for value, low, is_count in self._intervals:
+                numbers = row[value], row[low], row[low + 1]
+                if not is_count and all(isinstance(each, int | float | Decimal) for each in numbers):
+                    row[value], row[low], row[low + 1] = _fewer_digits(
+                        [Decimal(str(each)) for each in numbers]
+                    )
+        return list(map(tuple, rows))
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,3 +158,10 @@ def _printable(text: str) -> str:
 
 def _tagged(tag: str, texts: list[str]) -> str:
     return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+
+
+def _fewer_digits(numbers: list[Decimal]) -> list[Decimal]:
+    """A query that has rounded them further gets no digit back."""
+    fewer = [Decimal(f"{each:f}") for each in rounded(*numbers)[:3]]
+    places = [max(len(f"{each:f}".partition(".")[2]) for each in group) for group in (fewer, numbers)]
+    return fewer if places[0] <= places[1] else numbers

@@ -30,6 +30,7 @@ class Interval(NamedTuple):
 
     value: int
     low: int
+    is_count: bool
 
 
 class Answer:
@@ -274,7 +275,7 @@ class Answer:
         shown, targets = list(names), []
         for place in sorted(calls, key=lambda place: place not in counts):
             prefix = "" if (counts or list(calls)) == [place] else f"{tree.clipped(own[place], 50)}_"
-            self.intervals.append(Interval(place, len(shown)))
+            self.intervals.append(Interval(place, len(shown), place in counts))
             for end in ENDS:
                 shown.append(tree.unused(prefix + end, shown))
                 targets.append(tree.target(self._scaled_end(written[place], calls[place], end), shown[-1]))

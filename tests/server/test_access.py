@@ -17,6 +17,7 @@ PUBLIC = {
             "_unit",
             "_quantize",
             "_unwrap",
+            "_look_up",
         ]
     ),
 }
@@ -43,6 +44,7 @@ ANALYST = PUBLIC | {
             "_fits",
             "_histogram",
             "_lower_bounds",
+            *("_pieces", "_estimates", "_few_enough", "_no_rows", "_instant", "_written", "_shifted"),
             "_ask",
             "_answer",
         ]
@@ -54,7 +56,7 @@ CURATOR = ANALYST | {
         f"execute {name}"
         for name in ["publish", "refresh", "set_budget", "retract", "check_policy", "preview", "preview_rows"]
     ),
-    "execute preview_measure",
+    *("execute preview_measure", "execute preview_policy"),
     *(f"execute {name}" for name in ["_quantized_rows", "_curate", "_run", "_as_owner", "_refuse_write"]),
 }
 REACHABLE = """
