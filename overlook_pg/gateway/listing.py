@@ -46,7 +46,8 @@ _FACTS = """
         'releases', (SELECT json_object_agg(release, json_build_object(
             'source', CASE WHEN source.oid IS NOT NULL THEN json_build_array(source.oid::bigint,
                 relnamespace::bigint, nspname, relname, pg_table_is_visible(source.oid)) END,
-            'columns', (SELECT json_object_agg(attname, json_build_array(attnum, attcollation::bigint))
+            'columns', (SELECT json_object_agg(attname, json_build_array(
+                            attnum, attcollation::bigint, atttypid::bigint, atttypmod))
                         FROM pg_attribute WHERE attrelid = source.oid AND attnum > 0),
             'is_taken', EXISTS (
                 SELECT FROM pg_class WHERE relname = release::name AND relnamespace = api.oid),
@@ -139,7 +140,10 @@ class Listing:
     def definition(self, view: str) -> str:
         if view not in self._definitions:
             select = f"SELECT pg_catalog.pg_get_viewdef('{VIEWS[view]}.{view}'::regclass)"
-            self._definitions[view] = self._relay.value(select).rstrip("; \n")
+            # The view's owner may read pg_authid. All that it takes from there, pg_roles shows anyone.
+            self._definitions[view] = (
+                self._relay.value(select).rstrip("; \n").replace("pg_authid", "pg_roles")
+            )
         return self._definitions[view]
 
     def constant(self, name: str) -> str:
@@ -196,9 +200,10 @@ def _as_in_source(columns: list[dict[str, Any]], source: dict[str, list[int]]) -
     """With the source's numbers, by which comments are kept. A column that it has lost comes last."""
     numbered = []
     for last, column in enumerate(columns, len(source) + 1):
-        number, collation = source.get(column["attname"], (last, 0))
+        number, collation, kind, typmod = source.get(column["attname"], (last, 0, 0, -1))
         own = column["attcollation"]
-        numbered.append(column | {"attnum": number, "attcollation": own and (collation or own)})
+        declared = {"atttypmod": typmod} if kind == column["atttypid"] else {}
+        numbered.append(column | declared | {"attnum": number, "attcollation": own and (collation or own)})
     return numbered
 
 

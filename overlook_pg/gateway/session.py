@@ -12,7 +12,7 @@ from pglast.enums import TransactionStmtKind as Kind
 from pglast.parser import ParseError, scan, split
 
 from overlook_pg.errors import OverlookError, translate
-from overlook_pg.gateway import limits, messages
+from overlook_pg.gateway import limits, messages, settings
 from overlook_pg.gateway.messages import Fields, Message, Parse, Reader
 from overlook_pg.gateway.prepared import Prepared, PreparedStatements
 from overlook_pg.gateway.relay import IDLE, OWN, Handling, Relay, Skipped, preparing
@@ -54,6 +54,7 @@ class Session:
 
     def run(self) -> None:
         relay, client = self._relay, self._relay.client
+        relay.value(settings.DECLARE)
         while True:
             if not client.has_input:
                 relay.wait_for_client()
@@ -111,7 +112,6 @@ class Session:
         except _FAILURES as error:
             relay.send(messages.query(_REFUSED), self._refusal(error))
         else:
-            self._notify(translation)
             handling = Handling(hidden, amend=_positions(offset if translation.sql == text else None))
             relay.send(messages.query(translation.sql.encode(relay.codec)), handling)
         relay.settle()
@@ -139,16 +139,16 @@ class Session:
         portal, name = reader.name(), reader.name()
         if prepared := self._prepared.get(name):
             try:
-                self._notify(self._revalidated(name, prepared, portal))
+                self._revalidate(name, prepared, portal)
             except _FAILURES as error:
                 self._refuse(error)
                 return
         self._relay.send(message)
 
-    def _revalidated(self, name: bytes, prepared: Prepared, portal: bytes) -> Translation:
+    def _revalidate(self, name: bytes, prepared: Prepared, portal: bytes) -> None:
         """As PostgreSQL does when a table changes: the statement is prepared again from its text."""
         if self._translator.is_current(prepared.translation):
-            return prepared.translation
+            return
         relay, translation = self._relay, self._translate(prepared.text, prepared.types)
         if translation.sql != prepared.translation.sql:
             old, sql = relay.describe(name), translation.sql.encode(relay.codec)
@@ -160,7 +160,6 @@ class Session:
                 )
             relay.ask(*preparing(sql, old.parameter_types, name))
         self._prepared.set(name, prepared._replace(translation=translation))
-        return translation
 
     def _execute(self, message: Message) -> None:
         self._relay.send(message)
@@ -194,11 +193,6 @@ class Session:
             return text.decode(self._relay.codec) if len(text) <= LONGEST else None
         except UnicodeError:
             return None
-
-    def _notify(self, translation: Translation) -> None:
-        for notice in translation.notices:
-            fields = messages.fields_of(OverlookError(notice, sqlstate="00000"), "NOTICE", self._relay.codec)
-            self._relay.client.write(messages.report(b"N", fields))
 
     def _refuse(self, error: OverlookError | psycopg.Error) -> None:
         self._relay.send(Parse(OWN, _REFUSED).message(), self._refusal(error))

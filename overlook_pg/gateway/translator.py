@@ -2,17 +2,17 @@
 
 import logging
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import psycopg
 
 from overlook_pg.errors import InvalidArgument, OverlookError
-from overlook_pg.gateway import limits
+from overlook_pg.gateway import limits, settings
 from overlook_pg.gateway.catalogs import may_read_catalogs, with_releases
 from overlook_pg.gateway.listing import Listing
 from overlook_pg.gateway.relay import Ended, Relay, Skipped, fetching, preparing
 from overlook_pg.gateway.stream import Gone
-from overlook_pg.rewriter import Options, may_name_release, rewrite
+from overlook_pg.rewriter import Options, Rewritten, may_name_release, rewrite
 from overlook_pg.rewriter.grammar import MAX_BYTES as LONGEST
 
 __all__ = ["LONGEST", "Translation", "Translator", "needs_reading"]
@@ -20,31 +20,23 @@ __all__ = ["LONGEST", "Translation", "Translator", "needs_reading"]
 _STAMP_NAME = b"overlook gateway stamp"
 # Whatever a translation rests on. While the snapshot is the same, nobody has committed anything.
 # A transaction that has written can change things by itself, so its stamp is never the same twice.
-_STAMP = b"""
-    SELECT pg_catalog.current_setting('overlook.intervals', true),
-           pg_catalog.current_setting('overlook.confidence', true),
-           pg_catalog.current_setting('overlook.empty_groups', true),
-           pg_catalog.current_setting('client_min_messages'),
-           pg_catalog.current_setting('TimeZone'), pg_catalog.current_setting('DateStyle'),
-           pg_catalog.current_setting('standard_conforming_strings'),
+_SETTINGS = [*settings.NAMES, "TimeZone", "DateStyle", "standard_conforming_strings", "client_encoding"]
+_STAMP = f"""
+    SELECT {", ".join(f"pg_catalog.current_setting('{name}', true)" for name in _SETTINGS)},
            current_user, pg_catalog.current_schemas(true), pg_catalog.pg_current_snapshot(),
            CASE WHEN pg_catalog.pg_current_xact_id_if_assigned() IS NOT NULL
-                THEN pg_catalog.gen_random_uuid() END"""
-_TRUTHS = dict.fromkeys(["on", "true", "yes", "1"], True) | dict.fromkeys(
-    ["off", "false", "no", "0", ""], False
-)
+                THEN pg_catalog.gen_random_uuid() END""".encode()
 
 Stamp = tuple[str, ...]
 
 
 class Translation(NamedTuple):
     sql: str
-    notices: Sequence[str] = ()
     stamp: Stamp = ()
 
     @property
     def size(self) -> int:
-        return len(self.sql) + sum(map(len, self.notices)) + sum(map(len, self.stamp))
+        return len(self.sql) + sum(map(len, self.stamp))
 
 
 def needs_reading(text: str) -> bool:
@@ -86,10 +78,8 @@ class Translator:
         return translation
 
     def _anew(self, text: str, types: Sequence[int], stamp: Stamp) -> Translation:
-        intervals, confidence, empty_groups, *_ = stamp
         try:
-            options = _options(intervals, confidence, empty_groups)
-            rewritten = rewrite(text, self._relay.value, options, types) if may_name_release(text) else None
+            rewritten = self._rewritten(text, types, stamp) if may_name_release(text) else None
             sql = rewritten.sql if rewritten else text
             if may_read_catalogs(text):
                 sql = with_releases(sql, self._current_listing) or sql
@@ -107,7 +97,16 @@ class Translator:
             raise OverlookError(
                 f"unexpected {type(error).__name__} in the gateway", "This is a bug in overlook-pg."
             ) from None
-        return Translation(sql, (), stamp)
+        return Translation(sql, stamp)
+
+    def _rewritten(self, text: str, types: Sequence[int], stamp: Stamp) -> Rewritten | None:
+        try:
+            options = settings.options(stamp[: len(settings.NAMES)])
+        except InvalidArgument:
+            if rewrite(text, self._relay.value, Options(), types):  # other statements need no setting
+                raise
+            return None
+        return rewrite(text, self._relay.value, options, types)
 
     def _current_listing(self) -> Listing:
         self._listing = self._listing or Listing(self._relay)
@@ -124,20 +123,3 @@ class Translator:
             if stamp != self._stamp:
                 self._stamp, self._listing, self._recent, self._recent_size = stamp, None, {}, 0
         return self._stamp
-
-
-def _options(intervals: str, confidence: str, empty_groups: str) -> Options:
-    groups: Literal["keep", "hide"] = "keep" if _is_on("overlook.empty_groups", empty_groups) else "hide"
-    options = Options(intervals=_is_on("overlook.intervals", intervals), empty_groups=groups)
-    try:
-        return options._replace(confidence=float(confidence)) if confidence else options
-    except ValueError:
-        raise InvalidArgument(
-            "overlook.confidence must be a number", "SET overlook.confidence = 0.95"
-        ) from None
-
-
-def _is_on(name: str, value: str) -> bool:
-    if value.lower() not in _TRUTHS:
-        raise InvalidArgument(f"{name} must be on or off", f"Run SET {name} = on, or RESET {name}.")
-    return _TRUTHS[value.lower()]

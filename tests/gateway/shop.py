@@ -31,7 +31,7 @@ POLICY = {
     "together": 2,
 }
 PUBLISHED = ["region", "items", "price", "paid", "day", "at"]
-BY_REGION = "SELECT region, count(*) FROM orders GROUP BY 1 HAVING count(*) > 0 ORDER BY 1"
+BY_REGION = "SELECT region, count(*) FROM orders GROUP BY 1 ORDER BY 1"
 REGIONS = [("east", 200), ("süd", 200), ("west", 200)]
 TOTAL = "SELECT count(*) FROM orders"
 

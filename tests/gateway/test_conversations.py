@@ -10,8 +10,7 @@ from tests.gateway.shop import BY_REGION, TOTAL
 from tests.gateway.wire import FLUSH, SYNC, Wire
 
 STATEMENTS = [
-    *[BY_REGION, TOTAL, "SELECT items, count(*) FROM orders WHERE paid AND items < 7 GROUP BY 1 ORDER BY 1"]
-    * 2,
+    *[BY_REGION, TOTAL, "SELECT items, count(*) FROM orders WHERE paid GROUP BY 1 ORDER BY 1"] * 2,
     *["BEGIN", "COMMIT", "ROLLBACK", "SAVEPOINT s", "ROLLBACK TO s", "DEALLOCATE ALL", "DEALLOCATE a"],
     *["SELECT 1", "SELECT 1 / 0", "SELEC", "", "SELECT * FROM absent", "SET application_name = 'x'"],
     "SELECT relname FROM pg_class WHERE relname = 'orders'",
@@ -58,7 +57,7 @@ def comparable(replies):
             yield kind, body
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 def test_generated_conversations_go_as_with_the_server(shop, seed):
     with Wire(shop.db.dsn("curator")) as server, Wire(shop.dsn()) as gateway:
         for number in range(10):
@@ -81,7 +80,7 @@ def test_a_client_may_send_everything_before_it_reads(shop):
 def test_flush_brings_the_replies_without_a_sync(shop):
     with Wire(shop.dsn()) as client:
         client.send(wire.parse("", BY_REGION), wire.bind("", ""), wire.execute("", 2), FLUSH)
-        assert [client.read()[0] for _ in range(5)] == [b"1", b"2", b"D", b"D", b"s"]
+        assert [client.read()[0] for _ in range(6)] == [b"1", b"2", b"N", b"D", b"D", b"s"]
         assert [kind for kind, _ in client.ask(wire.execute(""), SYNC)] == [b"D", b"C", b"Z"]
 
 

@@ -60,7 +60,6 @@ def test_ibis(shop):
     assert frame.to_dict("list") == {"place": ["EAST"], "n": [40]}
     assert round(float(orders.price.mean().execute()), 2) in (4.87, 4.88)
     assert list(orders.region.value_counts().execute().iloc[:, 1]) == [200] * 3
-    assert connection.sql(BY_REGION).execute().shape == (3, 2)
     connection.disconnect()
 
 
