@@ -70,7 +70,7 @@ def errors(db: Database, table: str, release: str, group: str, aggregate: str) -
     noisy = Client(db.analyst).sql(query.format(release)).rows
     return [
         (abs(float(each or 0) - float(true.get(key) or 0)), float(true.get(key) or 0))
-        for key, each in noisy
+        for key, each, *_ in noisy
         if key not in (None, "other")
     ]
 

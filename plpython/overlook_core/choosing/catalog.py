@@ -70,7 +70,10 @@ _IDENTIFYING = re.compile(
 )
 _REFERENCE = re.compile(r"(^|_)id(_(no|num|number|hash))?$")
 _CODE = re.compile(r"(^|_)(code|zip|zipcode|postcode|key)$")
-_NO_QUANTITY = re.compile(r"(^|_)(year|yr|quarter|month|week|day|weekday|dow|hour|minute|second)(_id)?$")
+_NO_QUANTITY = re.compile(
+    r"(^|_)(year|yr|quarter|month|week|day|weekday|dow|hour|minute|second"
+    r"|lat|latitude|lng|lon|long|longitude)(_id)?$"
+)
 
 
 class Column(NamedTuple):

@@ -26,7 +26,7 @@ _TIME_STEPS = [
     *("1 minute", "5 minutes", "15 minutes", "1 hour", "6 hours", "1 day"),
     *("1 month", "3 months", "1 year", "5 years", "10 years", "50 years"),
 ]
-_TOO_FEW = "too few people share any range of its values"
+_TOO_FEW = "its values are too few or too scattered to show a range"
 
 
 class LeftOut(Exception):
@@ -53,12 +53,12 @@ def public_spec(column: Column) -> Spec | None:
     return None
 
 
-def categories(tally: Tally, people: int, most: int) -> Spec:
+def categories(tally: Tally, people: int, threshold: int, most: int) -> Spec:
     counted: dict[Any, int] = {key: count for key, count in tally.items() if key is not None}
     kept = sorted(sorted(counted, key=lambda key: -counted[key])[:most])
     if not kept or sum(map(counted.__getitem__, kept)) < _LEAST_COVER * (people - tally.get(None, 0)):
-        if not kept and tally.get(None, 0) > people / 2:
-            raise LeftOut("it is mostly NULL, and too few people share any of its values")
+        if people - tally.get(None, 0) < 10 * threshold:
+            raise LeftOut("its values are too rare to show at this size")
         raise LeftOut("most of its values are too rare to list, as in an identifier or free text")
     if isinstance(kept[0], int):
         return {"values": list(map(Decimal, kept))}
@@ -104,7 +104,7 @@ def number_cells(column: Column, kind: ColumnType, spread: Spread, most: int) ->
     unit = spread.ruler.unit or 0
     low, high, is_stated = _range(column, kind, spread, unit)
     if high - low <= unit and not spread.nulls and not spread.unseen:
-        raise LeftOut("nearly everyone has the same value")
+        raise LeftOut("it has nearly one value throughout")
     span = Fraction(high - low) or Fraction(1)
     finest = Fraction(max(-low, high), 2 ** (kind.bits - 6)) if isinstance(kind, types.Float) else 0
     is_few = unit == 1 and span <= _FEW_VALUES
@@ -147,8 +147,16 @@ def measure_bounds(column: Column, kind: ColumnType, spread: Spread, noise: floa
     if kind.highest is not None:
         low, high = max(low, -kind.highest), min(high, kind.highest)
     if low >= high:
-        raise LeftOut("nearly everyone has the same value")
+        raise LeftOut("it has nearly one value throughout")
     return {"min": number(low), "max": number(high)}
+
+
+def clamping_bias(spread: Spread, bounds: Spec) -> float:
+    """Roughly how far these bounds move the mean, as a part of the values' usual size."""
+    sample = sample_of(spread.with_unseen(), spread.ruler.unit or 0)
+    low, high = float(bounds["min"]), float(bounds["max"])
+    size = sum(weight * abs(value) for value, weight in sample)
+    return sum(weight * (min(max(value, low), high) - value) for value, weight in sample) / (size or 1)
 
 
 def time_cells(column: Column, kind: ColumnType, spread: Spread, most: int, horizon: int | None) -> Spec:

@@ -24,6 +24,7 @@ _FINE = 400  # such groups, for cells that are finer than a chart's buckets
 _MEAN_NOISE = 3  # that of a sum or a mean, where a count's is 1
 _FAINT_NOISE = 0.01  # of a typical group
 _MOST_NOISE = 0.05  # beyond this, bounds get no tighter: answers that lack most of their sum only mislead
+_NOTABLE = 0.01
 _FAVOURED, _PEOPLE_SHARE = 0.85, 0.3
 _MOST_SYNOPSES = {2: 1200, 3: 700}
 _MOST_CATEGORIES, _MOST_CELLS, _BUCKETS = 200, 1000, 50
@@ -122,7 +123,7 @@ class Planner:
         choices = Choices(columns, measures, max_rows, together, dict.fromkeys(groupings))
         if mean_noise > _FAINT_NOISE and request.leaves_shares_open() and most_cells > 25:
             choices = self._favouring(choices)
-        return Proposal(request.filled(choices), left_out, list(self._notes(max_rows, 1 - kept / rows)))
+        return Proposal(request.filled(choices), left_out, list(self._notes(choices, 1 - kept / rows)))
 
     def _each(
         self,
@@ -184,7 +185,9 @@ class Planner:
         if spec := cells.public_spec(column):
             return spec
         if name in findings.categories:
-            return cells.categories(findings.categories[name], findings.people, min(_MOST_CATEGORIES, limit))
+            return cells.categories(
+                findings.categories[name], findings.people, findings.threshold, min(_MOST_CATEGORIES, limit)
+            )
         spread, most = findings.spreads[name], min(most, limit)
         if name == request.period:
             return request.periods_from(self._first_period(spread))
@@ -203,7 +206,7 @@ class Planner:
         first = math.floor(spread.with_unseen()[0].low) if spread.cells else self._closed_through - 5 * _YEAR
         return cells.step_start(min(first, self._closed_through), clock.parse_step("1 year"))
 
-    def _notes(self, max_rows: int, cut: float) -> Iterator[str]:
+    def _notes(self, choices: Choices, cut: float) -> Iterator[str]:
         people, threshold, unit = self._findings.people, self._findings.threshold, self._frame.privacy_unit
         who = "people" if unit else "rows"
         if not people:
@@ -213,5 +216,16 @@ class Planner:
                 f"There is little to learn: a value shows only if some {threshold:,} of the roughly "
                 f"{Decimal(f'{people:.2g}'):,f} {who} have it. Fewer columns or more epsilon would find more."
             )
-        if unit and cut >= 0.005:
-            yield f"The cap of {max_rows:,} for each {unit.column} leaves out roughly {cut:.0%} of the rows."
+        if unit and cut >= _NOTABLE:
+            yield (
+                f"The cap of {choices.max_rows:,} for each {unit.column} leaves out some {cut:.0%} of the "
+                "rows, or more if a few people have very many."
+            )
+        for name, bounds in choices.measures.items():
+            spread = self._findings.spreads.get(name)
+            if spread and spread.cells and abs(bias := cells.clamping_bias(spread, bounds)) >= _NOTABLE:
+                side = "high" if bias > 0 else "low"
+                yield f"Clamping makes the mean of {name} some {abs(bias):.0%} too {side}."
+        if self._request.period_step:
+            period = self._request.period
+            yield f"Rows with {period} before {choices.columns[period]['min']} are not counted."

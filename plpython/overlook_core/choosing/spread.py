@@ -105,13 +105,13 @@ class Spread:
         return sorted(parts + added)
 
     def with_unseen(self) -> list[Cell]:
-        """People in no cell are taken to lie just beyond the ends, but not across zero."""
+        """People in no cell are taken to lie just beyond the ends, but not down to zero or across it."""
         low, high = self.cells[0].low, self.cells[-1].high
         if not self.unseen:
             return self.cells
         reach = (high - low) * Fraction(1, 2 if self.unseen > 0.03 * self.people else 4)
         reach = ceil_to(reach, self.ruler.unit) if self.ruler.unit else reach
-        below = max(low - reach, 0) if low >= 0 else low - reach
+        below = max(low - reach, min(low, self.ruler.unit or 0)) if low >= 0 else low - reach
         tails = [(below, low)] * (low not in self._sharp) + [(high, high + reach)] * (high not in self._sharp)
         room = sum(end - start for start, end in tails)
         added = [
