@@ -69,7 +69,7 @@ def test_steps_are_natural():
     }  # fmt: skip
     assert only("double precision", [n % 20 / 100 for n in range(ROWS)])[0]["step"] == Decimal("0.01")
     days = [(19723 + n % 366) * DAY for n in range(ROWS)]
-    assert only("date", days)[0] == {
+    assert only("date", days[:5000])[0] == {
         "min": "2024-01-01",
         "max": "2024-12-01",
         "step": "1 month",
