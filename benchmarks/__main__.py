@@ -6,7 +6,22 @@ import platform
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import accuracy, charts, crowd, gateway, memory, pages, queries, scans, shards
+from benchmarks import (
+    accuracy,
+    charts,
+    crowd,
+    discovery,
+    gateway,
+    growth,
+    joint,
+    memory,
+    pages,
+    publishing,
+    queries,
+    scans,
+    shards,
+    smartnoise,
+)
 from benchmarks.bed import Bed
 from benchmarks.tables import Table
 
@@ -14,10 +29,15 @@ PARTS = {
     "queries": queries.run,
     "gateway": gateway.run,
     "scans": scans.run,
+    "publishing": publishing.run,
+    "growth": growth.run,
     "memory": memory.run,
     "crowd": crowd.run,
     "pages": pages.run,
     "shards": shards.run,
+    "joint": joint.run,
+    "smartnoise": smartnoise.run,
+    "discovery": discovery.run,
     "accuracy": accuracy.run,
 }
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from benchmarks.timing import Contender, asking, fastest
@@ -12,6 +12,10 @@ from tests.support.clusters import local_cluster
 # Room for the large table, and the same work_mem for plain queries as our scans give themselves.
 SETTINGS = {"shared_buffers": "3GB", "work_mem": "32MB", "max_wal_size": "8GB", "autovacuum": "off"}
 COLUMNS = demo_policy()["columns"] | {"speed": {"min": 0, "max": 799.5, "step": 0.5}}
+# Copies of a row fall into one record, so here each copy's delays and times are shifted.
+VARIED = """SELECT dep_delay + n % 5 AS dep_delay, arr_delay + n / 5 AS arr_delay,
+                   air_time + n % 7 AS air_time, distance, time_hour, hour, month, origin, carrier, dest
+            FROM generate_series(1, {}) AS n, flights"""
 
 
 class Bed:
@@ -33,6 +37,12 @@ class Bed:
     def large(self) -> str:
         return self._copies("large", self.copies)
 
+    @cache  # noqa: B019 (there is one bed)
+    def demo_release(self, table: str, kind: str = "flights") -> str:
+        """The table under one of the demo's policies."""
+        self.db.publish(name := f"{table}_as_{kind}", table, demo_policy(kind))
+        return name
+
     def _copies(self, name: str, copies: int) -> str:
         """The flights have no float, so `speed` is added, in miles an hour."""
         speed = "distance * 60::float8 / air_time AS speed"
@@ -46,6 +56,11 @@ class Bed:
 
     def rows(self, table: str) -> int:
         return int(self.db.curator.execute(f"SELECT count(*) FROM {table}").fetchone()[0])
+
+    def stored_megabytes(self, release: str) -> float:
+        query = """SELECT sum(octet_length(sealed)) / 2.0 ^ 20 FROM overlook_private.counts
+                   JOIN overlook_private.releases ON id = release_id WHERE name = %s"""
+        return float(self.db.admin.execute(query, [release]).fetchone()[0])
 
     def publish(self, name: str, table: str, *synopses: list[str], **more: Any) -> str:
         """At epsilon 1, with the demo's cells unless `columns` is given."""

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.accuracy import BY_SIZE
+from benchmarks.queries import SPEED
 from benchmarks.tables import Table
 from overlook_pg.charts.rendering import to_png
 
@@ -22,7 +23,7 @@ def draw(tables: Sequence[Table], folder: Path) -> None:
     for table in tables:
         if table.title == BY_SIZE:
             (folder / "accuracy.png").write_bytes(to_png(_accuracy(table)))
-        if table.title.startswith("Snapshots"):
+        if table.title.startswith(SPEED):
             (folder / "speed.png").write_bytes(to_png(_speed(table)))
 
 
@@ -51,7 +52,9 @@ def _accuracy(table: Table) -> dict[str, Any]:
 def _speed(table: Table) -> dict[str, Any]:
     times = {}
     for row in table.records():
-        times |= {f"{row['query']}, ours": row["ms"], f"{row['query']}, {row['against']}": row["its ms"]}
+        name = "filtered heat map" if row["filter"] else "heat map" if "," in row["columns"] else "histogram"
+        times.setdefault(f"{name}, ours", row["ms"])
+        times.setdefault(f"{name}, plain SQL", row["plain, ms"])
     values = [{"name": name, "ms": ms, "ours": name.endswith("ours")} for name, ms in times.items()]
     return {
         "title": table.title,

@@ -12,16 +12,13 @@ from benchmarks.bed import Bed
 from benchmarks.tables import Table, at_least
 from benchmarks.timing import asking, side_by_side
 from overlook_pg.database import Connection, open_connection
-from overlook_pg.sandbox.flights import demo_policy
 
 
 def run(bed: Bed) -> Iterator[Table]:
     rows: list[list[object]] = []
     with _through_gateway(bed) as analyst:
         for table, target in [(bed.large, 40), (bed.small, 1)]:
-            release = f"{table}_demo"
-            bed.db.publish(release, table, demo_policy())
-            ours = _mean_by_group(release)
+            ours = _mean_by_group(bed.demo_release(table))
             contenders = [asking(analyst, ours), asking(analyst, lambda _, ours=ours: ours(0))]
             plain = bed.plain(_mean_by_group(table))
             new, repeated, without = side_by_side(5, *contenders, plain, repeats=[20, 20, 1])

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.bed import Bed
+from benchmarks import workloads
+from benchmarks.bed import VARIED, Bed
 from benchmarks.tables import Table, at_most
 from overlook_core import limits
+from overlook_pg.database import Connection
 
 RELEASES = 12
 
@@ -61,19 +63,36 @@ def _publish(bed: Bed) -> dict[str, list[str]]:
     }
 
 
+def _of_the_demo(release: str) -> list[str]:
+    """Enough of each that the whole estimate is kept."""
+    pairs = [("dep_delay", "distance"), ("time_hour", "dep_delay")]
+    charts = [workloads.private(release, *pair, only=workloads.one_carrier) for pair in pairs]
+    return [chart(turn) for chart in charts for turn in range(10)]
+
+
+def watched(connection: Connection, queries: list[str], before: float = 0) -> tuple[float, float]:
+    """The seconds for each query, and the most megabytes that the backend had beyond `before`."""
+    start, peak, pid = time.perf_counter(), 0.0, connection.info.backend_pid
+    with ThreadPoolExecutor(1) as pool:
+        answers = [pool.submit(connection.execute, query) for query in queries]
+        while not answers[-1].done():
+            peak = max(peak, private_megabytes(pid) - before)
+            time.sleep(0.002)
+    for answer in answers:
+        answer.result()
+    return (time.perf_counter() - start) / len(queries), peak
+
+
 def run(bed: Bed) -> Iterator[Table]:
-    workloads, analyst = _publish(bed), bed.db.connect("analyst")
+    analyst, rows = bed.db.connect("analyst"), []
     analyst.execute("SET work_mem = '4MB'")  # PostgreSQL's default
-    pid, rows = analyst.info.backend_pid, []
-    before = private_megabytes(pid)
-    for name, queries in workloads.items():
-        start, peak = time.perf_counter(), 0.0
-        with ThreadPoolExecutor(1) as pool:
-            answers = [pool.submit(analyst.execute, query) for query in queries]
-            while not answers[-1].done():
-                peak = max(peak, private_megabytes(pid) - before)
-                time.sleep(0.001)
-        for answer in answers:
-            answer.result()
-        rows.append([name, (time.perf_counter() - start) / len(queries), *at_most(peak, 256)])
+    before = private_megabytes(analyst.info.backend_pid)
+    tenfold = bed.demo_release(bed.table("tenfold", VARIED.format(10)))
+    demo = {
+        "filtered heat maps of the demo": _of_the_demo("flights"),
+        "the same on ten times the records": _of_the_demo(tenfold),
+    }
+    for name, queries in (demo | _publish(bed)).items():
+        seconds, peak = watched(analyst, queries, before)
+        rows.append([name, seconds, *at_most(peak, 256)])
     yield Table("Memory of one backend", ["one after another", "s a query", "peak extra MB", "target"], rows)

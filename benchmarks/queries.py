@@ -1,12 +1,17 @@
 """Queries on snapshots: against plain SQL, SmartNoise SQL, table size, domain size and a cold start."""
 
+import json
 import statistics
+import subprocess
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 
-from benchmarks import workloads
+from benchmarks import smartnoise, workloads
 from benchmarks.bed import Bed
 from benchmarks.tables import Table, at_least, at_most
 from benchmarks.timing import Contender, asking, milliseconds, side_by_side
+from overlook_pg.client import Client
 from overlook_pg.database import open_connection
 
 _IMPORTS = """
@@ -19,30 +24,50 @@ ciphers.Cipher(ciphers.algorithms.AES(bytes(32)), ciphers.modes.ECB()).encryptor
 $$"""
 
 
-def run(bed: Bed) -> Iterator[Table]:
-    analyst = bed.db.analyst
-    for table in (bed.small, bed.large):
-        bed.publish(table, table, ["dep_delay"], ["dep_delay", "distance"])
-    histogram = asking(analyst, workloads.private("large", "dep_delay"))
-    plain = bed.plain(*workloads.plain("large", "dep_delay"))
-    ours, without, peer = side_by_side(5, histogram, plain, _smartnoise(bed), repeats=[100, 1, 1])
-    rows = [
-        ["histogram", ours, "plain", without, *at_least(without / ours, 300)],
-        ["histogram", ours, "SmartNoise SQL", peer, *at_least(peer / ours, 300)],
-    ]
-    heat_map = asking(analyst, workloads.private("large", "dep_delay", "distance"))
-    plain = bed.plain(*workloads.plain("large", "dep_delay", "distance"))
-    ours, without = side_by_side(5, heat_map, plain, repeats=[20, 1])
-    rows.append(["50 x 50 heat map", ours, "plain", without, *at_least(without / ours, 20)])
-    header = ["query", "ms", "against", "its ms"]
-    yield Table(f"Snapshots of {bed.rows('large'):,} rows", [*header, "times faster", "target"], rows)
+KINDS = {"flights": "together 3", "flights_pure": "pure"}
+# The demo's policy, the chart's columns, its filter, and the target.
+CHARTS: list[tuple[str, list[str], workloads.Filter | None, int]] = [
+    *(("flights", [column], None, 1000) for column in ("dep_delay", "distance", "time_hour")),
+    *(("flights_pure", [column], None, 1000) for column in ("dep_delay", "distance")),
+    ("flights", ["dep_delay", "distance"], None, 120),
+    ("flights", ["time_hour", "dep_delay"], None, 120),
+    ("flights", ["dest", "carrier"], None, 120),
+    ("flights_pure", ["dep_delay", "distance"], None, 120),
+    ("flights", ["dep_delay", "distance"], workloads.one_carrier, 15),
+    ("flights", ["time_hour", "distance"], workloads.some_hours, 15),
+    ("flights", ["time_hour", "dep_delay"], workloads.one_carrier, 15),
+]
+SPEED = "Snapshots against plain SQL"
 
-    small = asking(analyst, workloads.private("small", "dep_delay"))
+
+def run(bed: Bed) -> Iterator[Table]:
+    header = ["columns", "filter", "release", "second call, ms", "ms", "plain, ms", "times faster", "target"]
+    yield Table(f"{SPEED}, on {bed.rows(bed.large):,} rows", header, [_chart(bed, *each) for each in CHARTS])
+
+    analyst, release = bed.db.analyst, bed.demo_release(bed.large)
+    histogram = asking(analyst, workloads.private(release, "dep_delay"))
+    ours, peer = side_by_side(5, histogram, _smartnoise(bed), repeats=[100, 1])
+    yield Table(
+        "A histogram against SmartNoise SQL", ["ms", "its ms", "times faster"], [[ours, peer, peer / ours]]
+    )
+
+    small = asking(analyst, workloads.private(bed.demo_release(bed.small), "dep_delay"))
     large, few_rows, wide = side_by_side(500, histogram, small, _wide_domain(bed))
-    first, imports = _first_queries(bed)
+    heat_map = workloads.private(release, "dep_delay", "distance")
+    binning = workloads.plain(release, "dep_delay", "distance")[-1]
+    client = Client(analyst)
+    in_sql, by_function = side_by_side(30, lambda turn: client.sql(binning(turn)), asking(analyst, heat_map))
+    first, imports = _first_queries(bed, release)
     rows = [
         ["histogram", large, f"{bed.rows('small'):,} rows", few_rows, *at_most(large / few_rows, 1.2)],
         ["2^30 cells, a million in use", wide, "1,440 cells", large, *at_most(wide / large, 5)],
+        [
+            "a two-way binning in plain SQL",
+            in_sql,
+            "the heat map",
+            by_function,
+            *at_most(in_sql / by_function, 5),
+        ],
         [
             "first on a connection",
             first,
@@ -51,19 +76,39 @@ def run(bed: Bed) -> Iterator[Table]:
             *at_most(first / imports, 1.3),
         ],
     ]
-    yield Table("Growth and start-up", [*header, "times slower", "target"], rows)
+    yield Table("Size and start-up", ["query", "ms", "against", "its ms", "times slower", "target"], rows)
+    yield Table("overlook sql, the whole process", ["s", "target"], [at_most(_whole_process(bed), 0.4)])
+
+
+def _chart(
+    bed: Bed, kind: str, columns: list[str], only: workloads.Filter | None, target: int
+) -> list[object]:
+    """On a connection of its own, so that the second call shows the time with no estimate kept."""
+    plain = bed.plain(*workloads.plain(bed.large, *columns, only=only))
+    with open_connection(bed.db.dsn("analyst")) as analyst:
+        ours = asking(analyst, workloads.private(bed.demo_release(bed.large, kind), *columns, only=only))
+        _, second = (milliseconds(ours, turn) for turn in (1000, 1001))
+        private, without = side_by_side(5, ours, plain, repeats=[100 if len(columns) == 1 else 20, 1])
+    filtered = only and next(iter(json.loads(only(0)[0])))
+    return [
+        ", ".join(columns),
+        filtered,
+        KINDS[kind],
+        second,
+        private,
+        without,
+        *at_least(without / private, target),
+    ]
+
+
+def _whole_process(bed: Bed) -> float:
+    query = "SELECT carrier, avg(dep_delay) FROM flights GROUP BY 1"
+    command = [Path(sys.executable).with_name("overlook"), "sql", query, "-d", bed.db.dsn("analyst")]
+    return side_by_side(15, lambda _: subprocess.run(command, check=True, capture_output=True))[0] / 1000
 
 
 def _smartnoise(bed: Bed) -> Contender:
-    import psycopg2
-    import snsql
-
-    delay = {"type": "int", "lower": -60, "upper": 1379}
-    metadata = {"": {"public": {"large": {"row_privacy": True, "censor_dims": False, "dep_delay": delay}}}}
-    privacy = snsql.Privacy(epsilon=1.0, delta=1e-6)
-    connection = psycopg2.connect(bed.db.dsn("curator"))
-    connection.autocommit = True
-    reader = snsql.from_connection(connection, privacy=privacy, metadata=metadata, engine="postgres")
+    reader = smartnoise.reader(bed, bed.large, epsilon=1, delta=1e-6)
 
     def ask(turn: int) -> object:
         axis = workloads.AXES["dep_delay"](turn)
@@ -82,12 +127,12 @@ def _wide_domain(bed: Bed) -> Contender:
     return asking(bed.db.analyst, lambda turn: query.format(turn * 100_003, 2**30 - turn * 700_001))
 
 
-def _first_queries(bed: Bed) -> list[float]:
+def _first_queries(bed: Bed, release: str) -> list[float]:
     bed.db.admin.execute(_IMPORTS)
     laps: list[list[float]] = [[], []]
     for turn in range(40):
         for own, query in zip(
-            laps, [workloads.private("large", "dep_delay"), lambda _: "SELECT imports()"], strict=True
+            laps, [workloads.private(release, "dep_delay"), lambda _: "SELECT imports()"], strict=True
         ):
             with open_connection(bed.db.dsn("analyst")) as connection:
                 own.append(milliseconds(asking(connection, query), turn))

@@ -5,6 +5,8 @@ from datetime import datetime, timedelta
 from itertools import product
 from typing import NamedTuple
 
+Filter = Callable[[int], tuple[str, str]]
+
 
 class Axis(NamedTuple):
     column: str
@@ -43,7 +45,17 @@ AXES: dict[str, Callable[[int], Axis]] = {
 }
 
 
-def private(release: str, *columns: str) -> Callable[[int], str]:
+def one_carrier(turn: int) -> tuple[str, str]:
+    """A filter, and the same as a condition."""
+    carrier = ["UA", "B6", "EV", "DL", "AA", "MQ", "US"][turn % 7]
+    return f'{{"carrier": "{carrier}"}}', f"carrier = '{carrier}'"
+
+
+def some_hours(turn: int) -> tuple[str, str]:
+    return f'{{"hour": {{">=": {6 + turn % 12}}}}}', f"hour >= {6 + turn % 12}"
+
+
+def private(release: str, *columns: str, only: Filter | None = None) -> Callable[[int], str]:
     def query(turn: int) -> str:
         axes = [AXES[column](turn) for column in columns]
         arguments = [f"'{name}'" for name in (release, *columns)]
@@ -52,16 +64,17 @@ def private(release: str, *columns: str) -> Callable[[int], str]:
             return f"SELECT * FROM private_histogram({', '.join(arguments + bounds)})"
         for side, axis in zip("xy", axes, strict=True):
             arguments += [f"{side}_edges => ARRAY[{', '.join(axis.edges)}]"] if axis.edges else []
+        arguments += [f"filter => '{only(turn)[0]}'"] if only else []
         return f"SELECT * FROM private_heatmap({', '.join(arguments)})"
 
     return query
 
 
-def plain(table: str, *columns: str) -> list[Callable[[int], str]]:
+def plain(table: str, *columns: str, only: Filter | None = None) -> list[Callable[[int], str]]:
     def query(turn: int, forms: tuple[int, ...]) -> str:
         axes = [AXES[column](turn) for column in columns]
         buckets = ", ".join(axis.plain[form] for axis, form in zip(axes, forms, strict=True))
-        where = " AND ".join(axis.where for axis in axes)
+        where = " AND ".join([*(axis.where for axis in axes), *([only(turn)[1]] if only else [])])
         return f"SELECT {buckets}, count(*) FROM {table} WHERE {where} GROUP BY {buckets}"
 
     choices = product(*(range(len(AXES[column](0).plain)) for column in columns))

@@ -165,7 +165,8 @@ def test_a_change_that_leaves_the_rows_keeps_the_answer(published, change):
 
 @pytest.mark.parametrize("change", HARMFUL)
 def test_any_other_change_is_refused(published, change):
-    counts(published.analyst)
+    for _ in range(3):  # by then its estimate is kept
+        counts(published.analyst)
     published.curator.execute(HARMFUL[change])
     with refused("OV008", "has changed", hint="retract"):
         counts(published.analyst)

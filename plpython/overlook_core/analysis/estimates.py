@@ -55,6 +55,8 @@ class Estimates:
         if not all(each.size for each in ranges):
             return np.zeros([each.size for each in kept.values()], np.int64)
         corners = self._corners.find(self._key)
+        if corners is not None and self._layout.storage == "virtual":  # a changed source must still refuse
+            self._nodes_with_roots([np.zeros(1, np.int64)] * len(names))
         counts = self._estimate(ranges) if corners is None else box_sums(corners, ranges)
         summed: Ints = np.einsum(counts, list(range(len(names))), [names.index(name) for name in kept])
         return summed

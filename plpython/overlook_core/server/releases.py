@@ -77,9 +77,7 @@ def open_release(name: str | None, caller: str) -> Release:
     release: Release | None = cache.get(version)
     if release is None:
         opened = OpenRelease(release_id, str(name), layout)
-        # A virtual release keeps no estimate: each question must find its source unchanged.
-        store = _store_for(opened.version) if layout.storage == "snapshot" else None
-        release = for_analysis(layout, opened.nodes, opened.closed, store)
+        release = for_analysis(layout, opened.nodes, opened.closed, _store_for(opened.version))
         cache.put(opened.version, release, 8192 * len(layout.synopses) + 1024 * opened.closed)
     return release
 

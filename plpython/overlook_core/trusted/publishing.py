@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from overlook_core.arrays import Ints, NodeCounts
+from overlook_core.errors import LimitExceeded
 from overlook_core.policy.accounting import rho_for
 from overlook_core.policy.layout import Layout
 from overlook_core.policy.periods import period_column
@@ -20,6 +21,7 @@ from overlook_core.trusted.synopsis import noisy_nodes
 # From each synopsis's noisy nodes, a number that the true row count is surely below.
 RowBound = Callable[[Callable[[int], NodeCounts]], int]
 
+_TOO_LARGE = "54000"
 _ANY_ROWS = 2**62  # no noisy count bounds the rows before the cap
 _RECORDS_PER_CELL = 64  # beside the records, a synopsis is stored too if it is this much quicker to read
 
@@ -44,6 +46,18 @@ def _only_of(periods: range, key: str, records: Records) -> Records:
     return Records({name: each[inside] for name, each in records.numbers.items()}, records.counts[inside])
 
 
+def _run(statement: str) -> spi.Row:
+    try:
+        return spi.run(statement)[0]
+    except Exception as error:
+        if (spi.server_error(error) or {}).get("sqlstate") != _TOO_LARGE:
+            raise
+        raise LimitExceeded(
+            "the counts are too large for PostgreSQL to hand over: the limit is 1 GB",
+            'Use wider steps or fewer columns, or list "synopses" in place of "together".',
+        ) from None
+
+
 class Counted:
     """All of a source's rows, or those of some periods."""
 
@@ -58,7 +72,7 @@ class Counted:
         if periods is not None:
             rows = in_periods(layout, rows, periods)
             self._scans[snapshots.ALL_ROWS] = Scan([period_column(layout)], capped=False)
-        found = count_all(layout, rows, list(self._scans.values()), lambda statement: spi.run(statement)[0])
+        found = count_all(layout, rows, list(self._scans.values()), _run)
         if periods is not None:
             found = [_only_of(periods, period_column(layout).key, each) for each in found]
         self._records = dict(zip(self._scans, found, strict=True))

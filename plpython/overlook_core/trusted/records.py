@@ -49,8 +49,8 @@ class Records(NamedTuple):
         for place, word in enumerate(words):
             rest = table[:, place].astype(np.int64)
             for field in reversed(word):
-                rest, number = np.divmod(rest, field.size)
-                numbers[field.key] = number.astype(number_type(width_for(field.size - 1)))
+                numbers[field.key] = (rest % field.size).astype(number_type(width_for(field.size - 1)))
+                rest //= field.size
         return cls(numbers, table[:, -1].astype(np.int64))
 
     def cell_counts(self, fields: Sequence[Field]) -> CellCounts:

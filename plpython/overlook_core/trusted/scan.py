@@ -76,8 +76,9 @@ def counts_query(layout: Layout, rows: Rows, scans: Sequence[Scan]) -> str:
         counts = (_distinct_counts if scan.distinct else _counts)(
             layout, scan, tables if scan.capped or not layout.privacy_unit else everything, rows
         )
-        packed.append(f"(SELECT string_agg({record}, ''::bytea) FROM ({counts}) AS counts) AS s{place}")
-    return f"{prelude}SELECT {', '.join(packed)}"
+        packed.append(f"(SELECT string_agg({record}, ''::bytea) AS s{place} FROM ({counts}) AS counts)")
+    # The first may be by far the largest, and in the select list it would be copied once more.
+    return f"{prelude}SELECT {', '.join(['s0', *packed[1:]])} FROM {packed[0]} AS first"
 
 
 def alias(layout: Layout, name: str) -> str:
