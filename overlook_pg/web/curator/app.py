@@ -14,6 +14,7 @@ from overlook_pg.errors import OverlookError, UnsupportedSource
 from overlook_pg.web.curator.comparison import compare
 from overlook_pg.web.curator.document import Document, typed_policy
 from overlook_pg.web.curator.line import Line
+from overlook_pg.web.curator.reports import summed_up, with_clamping
 from overlook_pg.web.curator.workbench import Workbench
 from overlook_pg.web.shell import Body, Filter, Name, described, new_app, reply
 
@@ -40,6 +41,7 @@ class Save(Policy):
 
 class Publish(Policy):
     release: Name
+    replace: bool = False
 
 
 @contextmanager
@@ -64,7 +66,8 @@ def _routes(bench: Workbench, document: Document, token: str) -> FastAPI:
             {"name": each.name, "type": each.declared_type, "family": each.family} for each in bench.columns()
         ]
         source = {"table": bench.source.qualified, "columns": columns}
-        return reply(source | {"path": str(document.path), "stamp": stamp, "saved": saved, "draft": draft})
+        policies = {"saved": saved, "draft": draft, "automatic": dump_json(bench.automatic()) + "\n"}
+        return reply(source | {"path": str(document.path), "stamp": stamp} | policies)
 
     @app.post("/api/suggest")
     def suggest() -> Response:
@@ -74,10 +77,11 @@ def _routes(bench: Workbench, document: Document, token: str) -> FastAPI:
     @app.post("/api/check")
     def check(asked: Policy) -> Response:
         answer: dict[str, Any] = {"budget": bench.budget(), "free_name": bench.free_name()}
+        answer["releases"] = bench.releases()
         try:
             answer["policy"] = text = asked.text
             require_filled(typed_policy(text))
-            answer["report"] = bench.check(text)
+            answer["report"] = summed_up(bench.check(text))
         except OverlookError as error:
             return reply(answer | {"problem": described(error)})
         budget, cost = answer["budget"], answer["report"]["epsilon"]
@@ -87,7 +91,7 @@ def _routes(bench: Workbench, document: Document, token: str) -> FastAPI:
 
     @app.post("/api/rows")
     def rows(asked: Policy) -> Response:
-        return reply(bench.lost_rows(asked.text))
+        return reply(with_clamping(bench.lost_rows(asked.text)))
 
     @app.post("/api/preview")
     def preview(asked: Preview) -> Response:
@@ -108,7 +112,7 @@ def _routes(bench: Workbench, document: Document, token: str) -> FastAPI:
 
     @app.post("/api/publish")
     def publish(asked: Publish) -> Response:
-        bench.publish(asked.release, asked.text)
-        return reply({"release": asked.release})
+        notices = bench.publish(asked.release, asked.text, asked.replace)
+        return reply({"release": asked.release, "notices": notices})
 
     return app

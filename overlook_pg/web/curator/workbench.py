@@ -1,5 +1,6 @@
 """What the curator's page does to its table. Policies pass through as text, so decimals stay exact."""
 
+from decimal import Decimal
 from itertools import chain, count
 from typing import Any
 from uuid import uuid4
@@ -7,10 +8,12 @@ from uuid import uuid4
 from psycopg.rows import dict_row
 from psycopg.types.json import Jsonb
 
+from overlook_pg.client import Client
+from overlook_pg.curator.automatic import automatic_policy
 from overlook_pg.curator.draft import Draft, draft_policy
 from overlook_pg.curator.source import Column, columns_of, find_source
 from overlook_pg.curator.typed_json import parse_json
-from overlook_pg.database import require_installation
+from overlook_pg.database import require_current, require_installation
 from overlook_pg.errors import NotAllowed
 from overlook_pg.web.curator.line import Line
 
@@ -31,7 +34,7 @@ class Workbench:
                     f'the login "{connection.info.user}" is not a curator',
                     "Connect as a member of overlook_curator who can read the table.",
                 )
-            require_installation(connection)
+            require_current(connection)
             self.source = find_source(connection, table)
 
     def columns(self) -> list[Column]:
@@ -42,13 +45,23 @@ class Workbench:
         with (self._scans if from_data else self._checks).taken() as connection:
             return draft_policy(connection, self.source.qualified, from_data)
 
+    def automatic(self) -> dict[str, Any]:
+        """The policy of `overlook publish TABLE --epsilon 1`."""
+        with self._checks.taken() as connection:
+            return automatic_policy(connection, self.source, Decimal(1))
+
     def check(self, policy: str) -> Any:
+        """With "auto", the report is of what a throwaway key finds. The previews then find the same."""
         statement = "SELECT overlook.check_policy(%s::regclass, %s::jsonb)::text AS report"
-        return parse_json(self._rows(self._checks, statement, policy)[0]["report"])
+        report = parse_json(self._rows(self._checks, statement, policy)[0]["report"])
+        if "auto" not in report:
+            return report
+        statement = "SELECT overlook.preview_policy(%s::regclass, %s::jsonb, rescan => false)::text AS report"
+        return parse_json(self._rows(self._scans, statement, policy)[0]["report"]) | {"auto": report["auto"]}
 
     def budget(self) -> dict[str, Any] | None:
         """None until the table's first release."""
-        statement = "SELECT budget, spent, remaining FROM overlook.budgets WHERE relation = %s::regclass"
+        statement = "SELECT budget, spent, remaining, pool FROM overlook.budgets WHERE relation = %s::regclass"
         return next(iter(self._rows(self._checks, statement)), None)
 
     def free_name(self) -> str:
@@ -57,6 +70,11 @@ class Workbench:
             taken = {name for (name,) in connection.execute("SELECT release FROM overlook.ledger")}
         numbered = (f"{self.source.name}_{number}" for number in count(2))
         return next(name for name in chain([self.source.name], numbered) if name not in taken)
+
+    def releases(self) -> list[str]:
+        """Those of this table, which a new one may replace."""
+        statement = "SELECT release FROM overlook.releases WHERE relation = %s::regclass"
+        return [row["release"] for row in self._rows(self._checks, statement)]
 
     def lost_rows(self, policy: str) -> Any:
         statement = "SELECT overlook.preview_rows(%s::regclass, %s::jsonb, rescan => false) AS counts"
@@ -73,10 +91,10 @@ class Workbench:
         with self._scans.taken(afresh=True):
             self._scan_id = uuid4()
 
-    def publish(self, release: str, policy: str) -> None:
+    def publish(self, release: str, policy: str, replace: bool) -> tuple[str, ...]:
+        """Returns what the server had to say."""
         with self._scans.taken() as connection:
-            statement = "SELECT overlook.publish(%s, %s::regclass, %s::jsonb)"
-            connection.execute(statement, [release, self.source.qualified, policy])
+            return Client(connection).publish(release, self.source.qualified, policy, replace=replace).notices
 
     def _rows(self, line: Line, statement: str, *values: object) -> list[dict[str, Any]]:
         with line.taken() as connection, connection.transaction():

@@ -1,11 +1,12 @@
 import { post } from "../common/api.js";
-import { button, segments, select } from "../common/controls.js";
+import { button } from "../common/controls.js";
 import { el } from "../common/dom.js";
 import { plural, sentence } from "../common/format.js";
 import { explained, note, toast } from "../common/states.js";
 import { parse, typedNumber } from "./exact-json.js";
-import { field, listInput, section, textInput } from "./fields.js";
-import { addColumn, isUnfilled, needsFilling, removeColumn } from "./policy.js";
+import { field, flag, listInput, textInput } from "./fields.js";
+import { AUTO, isUnfilled, needsFilling, removeSpec, specsOf } from "./policy.js";
+import { SpecsForm } from "./specs-form.js";
 
 const KEYS = { steps: ["min", "max", "step"], boundaries: ["boundaries"], values: ["values"] };
 const FORMS = {
@@ -24,40 +25,34 @@ function readerFor(family) {
 
 const blankSpec = (kind) => new Map(KEYS[kind].map((key) => [key, "FILL IN"]));
 
-export class ColumnsForm {
-  #opened = null;
-  #statuses = new Map();
-  #setAside = new Map(); // what a column held in its other forms, in case the curator switches back
+export class ColumnsForm extends SpecsForm {
+  part = "columns";
+  noun = "column";
+  kindOf = kindOf;
   #remarks = [];
 
-  /** `onOpen(name)` is called when the curator turns to a column. */
-  constructor(session, onOpen) {
-    Object.assign(this, { session, onOpen });
-    this.known = new Map(session.source.columns.map((column) => [column.name, column]));
-    session.on("checked", () => this.#showStatuses());
-  }
-
   build() {
-    const columns = this.session.policy.get("columns");
-    this.#statuses.clear();
-    const forms = [...columns].map(([name, spec]) => this.#column(name, spec));
-    this.#showStatuses();
-    const unused = [...this.known.values()].filter(({ name, family }) => family && !columns.has(name));
-    const options = [[null, "Add a column…"], ...unused.map(({ name }) => [name, name])];
+    const { policy, source } = this.session;
+    const columns = specsOf(policy, "columns");
     const unfilled = [...columns.keys()].filter((name) => needsFilling(columns.get(name)));
-    return section(
+    const texts = {
+      automatic: "Ranges and categories are found privately, as part of ε. Publishing finds its own, a little different from these.",
+      chosen: "Analysts see these ranges and categories. A value outside them counts as missing, unless you give it a place.",
+    };
+    const isUntouched = policy.get("columns") === AUTO && this.session.text === source.automatic;
+    const form = this.section(
       "Columns",
-      "Analysts see these ranges and categories. A value outside them counts as missing.",
+      texts,
       unfilled.length > 0 && this.#draftHelp(unfilled),
-      el("div.notes", {}, this.#remarks.map((text) => note(text, "warning"))),
-      el("div.list", {}, forms),
-      unused.length > 0 && select("Add a column", options, null, (name) => this.#add(name)),
+      this.#remarks.length > 0 && el("div.notes", {}, this.#remarks.map((text) => note(text, "warning"))),
     );
+    if (isUntouched) form.append(button("Write a policy by hand instead", () => this.session.startFrom(source.draft)));
+    return form;
   }
 
   #draftHelp(unfilled) {
     const stillUnfilled = (policy) => unfilled.filter((name) => needsFilling(policy.get("columns").get(name)));
-    const drop = () => this.session.reshape((policy) => stillUnfilled(policy).forEach((name) => removeColumn(policy, name)));
+    const drop = () => this.session.reshape((policy) => stillUnfilled(policy).forEach((name) => removeSpec(policy, "columns", name)));
     return el(
       "div.callout",
       {},
@@ -78,7 +73,7 @@ export class ColumnsForm {
           if (suggested.has(name)) {
             policy.get("columns").set(name, this.#completed(name, spec, suggested.get(name)));
           } else {
-            removeColumn(policy, name);
+            removeSpec(policy, "columns", name);
             this.#remarks.push(`${name} is left out: it may identify people, or have no values. You can add it again.`);
           }
         }
@@ -101,72 +96,40 @@ export class ColumnsForm {
     return parse(this.session.source.draft).get("columns");
   }
 
-  #add(name) {
-    this.#opened = name;
-    const spec = this.#drafted.get(name) ?? blankSpec(this.known.get(name).family in FORMS ? "values" : "steps");
-    this.session.reshape((policy) => addColumn(policy, name, spec));
-    this.onOpen(name);
+  accepts({ family }) {
+    return Boolean(family);
   }
 
-  #column(name, spec) {
-    const { type, family } = this.known.get(name) ?? { type: "unknown" };
-    const status = el("span.status.push");
-    this.#statuses.set(name, status);
-    const turnTo = () => {
-      this.#opened = details.open ? null : name;
-      if (!details.open) this.onOpen(name);
-    };
-    const title = [el("strong", {}, name), el("span.tag", {}, type.replace("timestamp with time zone", "timestamptz"))];
-    const details = el(
-      "details",
-      { name: "column", open: this.#opened === name, "data-column": name },
-      el("summary", { onclick: turnTo, "data-key": `column ${name}` }, title, status),
-      el("div.body", {}, this.#heading(name, spec, family), this.#fields(name, spec, family)),
-    );
-    return details;
+  blank(name, kind) {
+    const drafted = this.#drafted.get(name);
+    if (drafted && (!kind || kindOf(drafted) === kind)) return drafted;
+    return blankSpec(kind ?? (this.known.get(name).family in FORMS ? "values" : "steps"));
   }
 
-  #heading(name, spec, family) {
+  kindsOf(name, current) {
     const kinds = [["steps", "Steps"], ["boundaries", "Boundaries"], ["values", "Categories"]];
-    const allowed = kinds.filter(([kind]) => kind === kindOf(spec) || (FORMS[family] ?? Object.keys(KEYS)).includes(kind));
-    const switchTo = (kind) => {
-      this.#setAside.set(`${kindOf(spec)} ${name}`, spec);
-      const next = this.#setAside.get(`${kind} ${name}`) ?? blankSpec(kind);
-      if (spec.has("timezone")) next.set("timezone", spec.get("timezone"));
-      this.session.reshape((policy) => policy.get("columns").set(name, next), { refit: false });
-    };
-    const remove = () => this.session.reshape((policy) => removeColumn(policy, name));
-    return el(
-      "div.row",
-      {},
-      segments(`Cells of ${name}`, allowed, kindOf(spec), switchTo),
-      button("Remove", remove, { kind: "quiet.push", "aria-label": `Remove the column ${name}` }),
-    );
+    return kinds.filter(([kind]) => kind === current || (FORMS[this.known.get(name)?.family] ?? Object.keys(KEYS)).includes(kind));
   }
 
-  #fields(name, spec, family) {
+  status({ cells }) {
+    return plural(cells, "cell");
+  }
+
+  fields(name, spec) {
+    const family = this.known.get(name)?.family;
     const read = readerFor(family);
     const input = (label, key, options) =>
       field(label, textInput(this.session, () => spec, key, spec.get(key), { name: `${label} of ${name}`, read, ...options }));
     const list = (label, key) => field(label, listInput(this.session, spec, key, { name: `${label} of ${name}`, read }));
     const zone = family === "timestamptz" && input("Time zone", "timezone", { placeholder: "UTC" });
+    const clamp = flag(this.session, spec, "clamp", "Count outside values in the first or last cell");
     switch (kindOf(spec)) {
       case "values":
-        return [list("Categories", "values"), zone];
+        return [list("Categories", "values"), zone, family === "text" && flag(this.session, spec, "other", "Count unlisted values as “other”")];
       case "boundaries":
-        return [list("Boundaries", "boundaries"), input("Maximum", "max", { placeholder: "No end" }), zone];
+        return [list("Boundaries", "boundaries"), input("Maximum", "max", { placeholder: "No end" }), zone, clamp];
       default:
-        return [el("div.fields", {}, input("Minimum", "min"), input("Maximum", "max"), input("Step", "step")), zone];
-    }
-  }
-
-  #showStatuses() {
-    for (const [name, status] of this.#statuses) {
-      const spec = this.session.policy?.get("columns")?.get?.(name);
-      const cells = this.session.verdict?.report?.columns.find((column) => column.name === name)?.cells;
-      const unfilled = spec instanceof Map && needsFilling(spec);
-      status.textContent = unfilled ? "Fill in" : cells ? plural(cells, "cell") : "";
-      status.classList.toggle("warm", unfilled);
+        return [el("div.fields", {}, input("Minimum", "min"), input("Maximum", "max"), input("Step", "step")), zone, clamp];
     }
   }
 }

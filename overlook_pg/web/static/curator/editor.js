@@ -3,8 +3,9 @@ import { button, segments } from "../common/controls.js";
 import { el, fill } from "../common/dom.js";
 import { emptyState } from "../common/states.js";
 import { ColumnsForm } from "./columns-form.js";
+import { MeasuresForm } from "./measures-form.js";
 import { fitsForms } from "./policy.js";
-import { epsilonForm, unitForm } from "./privacy-form.js";
+import { epsilonForm, growthForm, unitForm } from "./privacy-form.js";
 import { SynopsesForm } from "./synopses-form.js";
 
 export class Editor {
@@ -14,10 +15,11 @@ export class Editor {
   #json = null;
   #typing = false;
 
-  /** `onOpen(names)` is called when the curator turns to some columns. */
+  /** `onOpen(names, measure)` is called when the curator turns to some columns, or with null for them to a measure. */
   constructor(session, onOpen) {
     this.session = session;
-    this.columns = new ColumnsForm(session, (name) => onOpen([name]));
+    this.columns = new ColumnsForm(session, (name) => onOpen([name], null));
+    this.measures = new MeasuresForm(session, (name) => onOpen(null, name));
     this.synopses = new SynopsesForm(session, onOpen);
     this.node = el("section.panel.editor", { "aria-label": "Policy" }, this.#header, this.#body);
     session.on("reshaped", () => this.#mode === "forms" && this.#build());
@@ -50,7 +52,9 @@ export class Editor {
       return fill(this.#body, emptyState("The forms cannot show this policy", "Mend the JSON first. Nothing is lost.", back));
     }
     const { scrollTop } = this.#body;
-    fill(this.#body, epsilonForm(session), this.columns.build(), this.synopses.build(), unitForm(session));
+    const [unit, storage] = unitForm(session);
+    const forms = [this.columns, this.measures, this.synopses].map((form) => form.build());
+    fill(this.#body, epsilonForm(session), unit, forms, growthForm(session), storage);
     this.#body.scrollTop = scrollTop;
   }
 }

@@ -1,4 +1,5 @@
 // Inputs bound to one key of a Map in the policy.
+import { toggle } from "../common/controls.js";
 import { el } from "../common/dom.js";
 import { isUnfilled } from "./policy.js";
 
@@ -44,6 +45,14 @@ export function listInput(session, spec, key, { name, read }) {
   });
 }
 
-export function section(title, text, ...content) {
-  return el("section.group", {}, el("h2", {}, title), text && el("p.muted", {}, text), content);
+/** A key that is true, or absent. Any other value that it had, such as a label, comes back with it. */
+export function flag(session, spec, key, label) {
+  const value = spec.get(key);
+  return toggle(label, Boolean(value), (on) => session.edit(() => (on ? spec.set(key, value || true) : spec.delete(key))));
+}
+
+/** `heading` is a title, or a title and a control to stand beside it. */
+export function section(heading, text, ...content) {
+  const [title, control] = [heading].flat();
+  return el("section.group", {}, el("header", {}, el("h2", {}, title), control), text && el("p.muted", {}, text), content);
 }

@@ -2,7 +2,6 @@
 import { Slot } from "../common/coordinator.js";
 import { el, fill, icon } from "../common/dom.js";
 import { epsilon, percent, plural, whole } from "../common/format.js";
-import { synopsisName } from "./synopses-form.js";
 
 class Gauge {
   constructor(name) {
@@ -18,23 +17,29 @@ class Gauge {
   }
 }
 
-function splitBar({ synopses }) {
-  const parts = synopses.map(({ kind, columns, epsilon: share }) => {
-    const text = `${synopsisName(kind, columns)}: ε ${epsilon(share)}`;
-    const part = el(`i.${kind === "distinct" ? "distinct" : `of${columns.length}`}`, { title: text, role: "img", "aria-label": text });
-    part.style.flexGrow = 1e4 * Number(share);
+const KINDS = { of0: "the row count", of1: "columns", of2: "pairs", of3: "triples", measures: "measures", distinct: "distinct", discovery: "discovery" };
+
+/** Each kind of synopsis that has a share of ε, with that share in words. */
+function splitOf({ groups, means, discovery, epsilon: total }) {
+  const parts = [
+    ...groups.map(({ kind, size, epsilon: share }) => [kind === "distinct" ? kind : `of${size}`, share]),
+    ...means.map(({ epsilon: share }) => ["measures", share]),
+    ["discovery", discovery?.epsilon ?? 0],
+  ];
+  const split = Object.entries(KINDS).map(([kind, name]) => {
+    const share = parts.reduce((sum, [each, part]) => sum + (each === kind ? Number(part) : 0), 0);
+    return { kind, share, text: `${name} ${percent(share, Number(total))}` };
+  });
+  return split.filter(({ share }) => share > 0);
+}
+
+function splitBar(split) {
+  const parts = split.map(({ kind, share, text }) => {
+    const part = el(`i.${kind}`, { title: text, role: "img", "aria-label": text });
+    part.style.flexGrow = 1e4 * share;
     return part;
   });
   return el("span.split", {}, parts);
-}
-
-function splitText({ synopses, epsilon: total }) {
-  const kinds = { 0: "the row count", 1: "columns", 2: "pairs", 3: "triples", distinct: "distinct" };
-  const sums = Object.entries(kinds).map(([size, name]) => {
-    const alike = synopses.filter(({ kind, columns }) => (kind === "distinct" ? kind : String(columns.length)) === size);
-    return alike.length && `${name} ${percent(alike.reduce((sum, each) => sum + Number(each.epsilon), 0), Number(total))}`;
-  });
-  return sums.filter(Boolean).join(" · ");
 }
 
 export class Gauges {
@@ -48,7 +53,7 @@ export class Gauges {
     this.node = el("dl.gauges", {}, [this.total, this.budget, this.outside, this.error].map((gauge) => gauge.node));
     this.rows = new Slot(this.outside.node, {
       show: (counts) => {
-        this.#showRows(counts);
+        this.#showRows(counts, session.report);
         onRows(counts);
       },
       fail: (error) => this.outside.show("Unknown", error.message, "bad"),
@@ -60,17 +65,20 @@ export class Gauges {
     for (const gauge of [this.total, this.outside, this.error]) gauge.node.classList.toggle("stale", !report);
     if (budget === null) this.budget.show("Not set", "The first release's ε becomes the budget");
     if (budget) {
-      const spent = `${epsilon(budget.spent)} of ${epsilon(budget.budget)} is spent`;
+      const spent = `${epsilon(budget.spent)} of ${epsilon(budget.budget)} is spent${budget.pool ? ` in the pool ${budget.pool}` : ""}`;
       const short = affordable === false;
       this.budget.show(epsilon(budget.remaining), short ? `Too little: ${spent}` : spent, short ? "bad" : null);
     }
     if (!report) return this.rows.drop(false);
-    this.total.show([epsilon(report.epsilon), splitBar(report)], splitText(report));
+    const split = splitOf(report);
+    const delta = report.delta && el("span.beside", {}, `δ ${Number(report.delta).toExponential()}`);
+    this.total.show([epsilon(report.epsilon), delta, splitBar(split)], split.map(({ text }) => text).join(" · "));
     this.rows.want("rows", { policy });
   }
 
-  #showRows({ rows, without_person: nobody, over_cap: capped, columns }) {
-    const [name, worst] = Object.entries(columns).reduce(
+  #showRows({ rows, without_person: nobody, over_cap: capped, columns }, report) {
+    const hasPlace = new Set(report.columns.filter(({ clamp, other }) => clamp || other !== null).map(({ name }) => name));
+    const [name, worst] = Object.entries(columns).filter(([each]) => !hasPlace.has(each)).reduce(
       (most, [each, { outside }]) => (outside > most[1] ? [each, outside] : most),
       [null, 0],
     );

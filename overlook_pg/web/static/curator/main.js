@@ -6,9 +6,9 @@ import { errorState, note } from "../common/states.js";
 import { Editor } from "./editor.js";
 import { confirmPublish, save } from "./finishing.js";
 import { Gauges } from "./gauges.js";
-import { lossTable } from "./losses.js";
 import { Preview } from "./preview.js";
 import { Session } from "./session.js";
+import { clampingTable, lossTable, marginTables } from "./tables.js";
 
 const main = document.getElementById("main");
 
@@ -37,8 +37,11 @@ function buildTop(session) {
   );
 }
 
-function verdictNotes({ problem, report }) {
-  if (!problem) return report.warnings.map((text) => note(sentence(text), "warning"));
+function verdictNotes(session) {
+  const { problem, report } = session.verdict;
+  if (!problem) {
+    return [session.cautions.map((text) => note(sentence(text), "warning")), report.discovery?.notes.map((text) => note(sentence(text)))];
+  }
   const text = [el("strong", {}, `${sentence(problem.message)}. `), problem.detail && `${problem.detail} `, problem.hint];
   return el("div.callout.problem", {}, icon("alert"), el("p", {}, text));
 }
@@ -46,20 +49,22 @@ function verdictNotes({ problem, report }) {
 function build(source) {
   document.title = `${source.table} · Curate · Overlook`;
   const remarks = el("div.notes.remarks", { role: "status" });
-  const losses = el("section.panel.losses", { hidden: true });
+  const [losses, margins] = ["losses", "margins"].map((name) => el(`section.panel.tables.${name}`, { hidden: true }));
   const session = new Session(source, remarks);
   const gauges = new Gauges(session, (counts) => {
-    fill(losses, lossTable(counts, session.report));
+    fill(losses, clampingTable(counts, session.report), lossTable(counts, session.report));
     losses.hidden = false;
   });
   const preview = new Preview(session, gauges);
-  const editor = new Editor(session, (names) => preview.open(names));
+  const editor = new Editor(session, (names, measure) => preview.open(names, measure));
   session.on("checked", () => {
-    fill(remarks, verdictNotes(session.verdict));
-    losses.classList.toggle("stale", !session.verdict.report);
+    fill(remarks, verdictNotes(session));
+    for (const panel of [losses, margins]) panel.classList.toggle("stale", !session.verdict.report);
+    margins.hidden = !session.report;
+    if (session.report) fill(margins, marginTables(session.report));
   });
   buildTop(session);
-  fill(main, gauges.node, el("div.bench", {}, editor.node, el("div.results", {}, remarks, preview.node, losses)));
+  fill(main, gauges.node, el("div.bench", {}, editor.node, el("div.results", {}, remarks, preview.node, margins, losses)));
   session.check();
 }
 

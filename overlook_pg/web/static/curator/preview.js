@@ -9,19 +9,25 @@ import { percent, whole } from "../common/format.js";
 import { key } from "../common/key.js";
 import { emptyState, errorState, explained, note, toast } from "../common/states.js";
 
-/** Each column, and each pair, that some synopsis holds. */
-function subjectsOf(report) {
-  const held = report.synopses.filter(({ kind }) => kind === "counts").map(({ columns }) => columns);
-  const cells = new Map(report.columns.map(({ name, cells }) => [name, cells]));
-  const pairs = held.flatMap((names) => names.flatMap((one, at) => names.slice(at + 1).map((other) => [one, other])));
-  const finestFirst = (pair) => pair.toSorted((one, other) => cells.get(other) - cells.get(one) || (one < other ? -1 : 1));
-  const subjects = [...held.flat().map((name) => [name]), ...pairs.map(finestFirst)];
-  return [...new Map(subjects.map((names) => [JSON.stringify(names), names])).values()];
+/** Whether some synopsis holds all these columns, with this measure or with none. */
+function holds({ synopses, growth }, names, wanted) {
+  const others = names.filter((name) => name !== growth?.column);
+  return synopses.some(({ kind, columns, measure }) => kind !== "distinct" && measure === wanted && others.every((name) => columns.includes(name)));
+}
+
+/** The nearest to what is wanted that the policy answers. */
+function subjectFor(report, wanted) {
+  const names = report.columns.map(({ name }) => name);
+  const known = wanted.names.filter((name) => names.includes(name));
+  const candidates = [known, known.slice(0, 1), ...names.map((name) => [name])].filter((each) => each.length);
+  const subjects = [wanted.measure, null].flatMap((measure) => candidates.map((each) => ({ names: each, measure })));
+  return subjects.find((subject) => holds(report, subject.names, subject.measure));
 }
 
 export class Preview {
-  #wanted = [];
-  #subject = [];
+  #wanted = { names: [], measure: null };
+  #finestFirst = false;
+  #subject = this.#wanted;
   #filter = {};
   #log = false;
   #controls = el("div.toolbar");
@@ -42,13 +48,25 @@ export class Preview {
       fail: (error) => this.#cover(errorState(error, () => this.slot.refresh())),
     });
     session.on("checked", () => this.#ask());
+    session.on("edited", () => this.#awaitCheck());
     onWidth(this.node, () => this.#ask());
   }
 
-  /** Turns to these columns, as soon as the policy holds them. */
-  open(names) {
-    this.#wanted = names.slice(0, 2);
+  /** Turns to these columns, as soon as the policy holds them. Without any, it keeps those on show. */
+  open(names, measure) {
+    this.#turnTo({ names: names?.slice(0, 2) ?? this.#subject.names, measure }, names !== null);
+  }
+
+  #turnTo(wanted, finestFirst = false) {
+    [this.#wanted, this.#finestFirst] = [wanted, finestFirst];
     this.#ask();
+  }
+
+  /** Finding what "auto" stands for reads the table, which takes a while. */
+  #awaitCheck() {
+    const { pending, report } = this.session;
+    if (pending && report) this.node.classList.add("stale");
+    if (pending && !report) this.#cover(emptyState("Trying the policy", "This spends nothing. A large table may take a while."));
   }
 
   #setFilter(filter) {
@@ -64,34 +82,40 @@ export class Preview {
       this.slot.drop(false);
       return report || this.#cover(emptyState("No preview yet", "The charts appear as soon as the policy is complete."));
     }
-    const subjects = subjectsOf(report);
-    if (!subjects.length) {
+    const cells = (name) => report.columns.find((column) => column.name === name)?.cells ?? 0;
+    if (this.#finestFirst) this.#wanted.names.sort((one, other) => cells(other) - cells(one));
+    const subject = subjectFor(report, this.#wanted);
+    if (!subject) {
       this.slot.drop();
-      return this.#cover(emptyState("Nothing to draw", "Add a synopsis of a column to see its chart."));
+      return this.#cover(emptyState("Nothing to draw", report.discovery ? "No column has enough rows to be found privately at this ε." : "Add a synopsis of a column to see its chart."));
     }
-    const isWanted = (names) => names.length === this.#wanted.length && names.every((name) => this.#wanted.includes(name));
-    const subject = subjects.find(isWanted) ?? subjects[0];
-    if (JSON.stringify(subject) !== JSON.stringify(this.#subject)) this.#filter = {};
+    if (JSON.stringify(subject.names) !== JSON.stringify(this.#subject.names)) this.#filter = {};
     this.#subject = subject;
-    this.#drawControls(subjects);
-    const [x, y = null] = subject;
+    this.#drawControls(report);
+    const [x, y = null] = subject.names;
     const wasHidden = this.sides.hidden;
     this.sides.hidden = false; // to measure it
     const { width } = this.charts.noisy;
     this.sides.hidden = wasHidden;
-    this.slot.want("preview", { policy: verdict.policy, x, y, filter: this.#filter, log: this.#log, width });
+    this.slot.want("preview", { policy: verdict.policy, x, y, measure: subject.measure, filter: this.#filter, log: this.#log, width });
   }
 
-  #drawControls(subjects) {
+  #drawControls(report) {
     const setLog = (log) => {
       this.#log = log;
       this.#ask();
     };
-    const options = subjects.map((names) => [names, names.join(" × ")]);
+    const { names: [x, y = null], measure } = this.#subject;
+    const offer = (part, fits, text = (name) => name) => report[part].filter(({ name }) => fits(name)).map(({ name }) => [name, text(name)]);
+    const means = offer("measures", (name) => report.columns.some((column) => holds(report, [column.name], name)), (name) => `Mean of ${name}`);
+    const seconds = offer("columns", (name) => name !== x && holds(report, [x, name], measure));
+    const turnTo = (across, up, shown) => this.#turnTo({ names: up === null || up === across ? [across] : [across, up], measure: shown });
     fill(
       this.#controls,
-      labelled("Preview", select("Preview", options, this.#subject, (names) => this.open(names))),
-      toggle("Log scale", this.#log, setLog),
+      means.length > 0 && select("Show", [[null, "Rows"], ...means], measure, (name) => turnTo(x, y, name)),
+      labelled("By", select("Preview", offer("columns", (name) => holds(report, [name], measure)), x, (name) => turnTo(name, y, measure))),
+      seconds.length > 0 && labelled("and", select("Second column of the preview", [[null, "No other"], ...seconds], y, (name) => turnTo(x, name, measure))),
+      measure === null && toggle("Log scale", this.#log, setLog),
       filterChips(this.#filter, (filter) => this.#setFilter(filter)),
       button("Read the table again", () => this.#rescan(), { kind: "quiet.push", symbol: "again" }),
     );
@@ -100,8 +124,9 @@ export class Preview {
   async #rescan() {
     try {
       await post("rescan");
-      this.slot.refresh();
-      this.gauges.rows.refresh();
+      this.slot.drop();
+      this.gauges.rows.drop();
+      this.session.check();
     } catch (error) {
       toast(explained(error));
     }

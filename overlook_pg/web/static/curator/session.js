@@ -7,6 +7,8 @@ import { Shares, fitShares } from "./shares.js";
 export class Session extends EventTarget {
   verdict = null; // the reply to the latest check
   report = null; // the latest report on a valid policy
+  found = null; // the policy that "auto" led to in that report
+  adopted = false; // whether something of that has been copied into the policy
   pending = true;
   #shares = null;
   #typed = false;
@@ -16,7 +18,7 @@ export class Session extends EventTarget {
     this.source = source;
     this.saved = source.saved;
     this.stamp = source.stamp;
-    this.text = source.saved ?? source.draft;
+    this.text = source.saved ?? source.automatic;
     this.opened = this.text;
     this.policy = parse(this.text);
     this.slot = new Slot(node, {
@@ -39,6 +41,17 @@ export class Session extends EventTarget {
     return this.#typed && this.pending;
   }
 
+  /** What the curator should know before publishing. */
+  get cautions() {
+    const { warnings, auto, privacy_unit: unit } = this.verdict.report;
+    const people = unit ? [] : (auto?.like_people ?? []);
+    return [
+      ...warnings,
+      people.length > 0 && `${people.join(", ")} may name a person. If one can have several rows, choose that column under Privacy unit.`,
+      this.adopted && "Some values were copied from a preview, and ε does not cover that choice. Check that they give nobody away.",
+    ].filter(Boolean);
+  }
+
   /** The policy as it would be saved. */
   get tidyText() {
     return (!this.pending && this.verdict.policy) || this.text;
@@ -58,6 +71,11 @@ export class Session extends EventTarget {
       if (refit) fitShares(policy);
     });
     this.dispatchEvent(new Event("reshaped"));
+  }
+
+  startFrom(text) {
+    [this.policy, this.adopted] = [parse(text), false];
+    this.reshape(() => {}, { refit: false });
   }
 
   setEpsilon(epsilon) {
@@ -88,6 +106,7 @@ export class Session extends EventTarget {
   #accept(verdict) {
     [this.verdict, this.pending] = [verdict, false];
     this.report = verdict.report ?? this.report;
+    if (verdict.report) this.found = verdict.report.policy && parse(verdict.report.policy);
     if (this.#typed) {
       this.policy = verdict.policy ? parse(verdict.policy) : null;
       this.dispatchEvent(new Event("reshaped"));

@@ -1,6 +1,6 @@
 // The split of ε, in whole units of 10^-40, so that the shares add up to the total exactly.
 import { Decimal } from "./exact-json.js";
-import { entriesOf } from "./policy.js";
+import { AUTO, entriesOf, measuresOf, periodOf, specsOf, synopsesOf, togetherOf } from "./policy.js";
 
 const PLACES = 40;
 const DIGITS_KEPT = 6;
@@ -18,6 +18,18 @@ function decimal(amount) {
 
 const sum = (amounts) => amounts.reduce((total, amount) => total + amount, 0n);
 
+/** About how many synopses the policy implies, beside those that it lists. It is 0 only if there is none. */
+function unlisted(policy) {
+  const [columns, measures] = ["columns", "measures"].map((part) => specsOf(policy, part));
+  const isAutomatic = [policy.get("columns"), policy.get("measures"), ...columns.values(), ...measures.values()].includes(AUTO);
+  if (togetherOf(policy) || isAutomatic) return Math.max(columns.size, 1);
+  const listed = entriesOf(policy, "synopses");
+  const bare = [...measures.keys()].filter((name) => !listed.some((entry) => measuresOf(entry).includes(name)));
+  const isTotal = (entry) => [entry.get("columns")].flat().every((name) => name === periodOf(policy));
+  const total = periodOf(policy) !== null && !listed.some(isTotal);
+  return (policy.has("synopses") ? 0 : synopsesOf(policy).length) + bare.length + Number(total);
+}
+
 /** The split as it stands. Rescaling always starts from it, so rounding never builds up. */
 export class Shares {
   constructor(policy) {
@@ -25,7 +37,7 @@ export class Shares {
     this.owners = entries.filter((entry) => entry.has("epsilon"));
     this.written = this.owners.map((entry) => entry.get("epsilon"));
     this.amounts = this.written.map(units);
-    this.sharers = entries.length - this.owners.length + (policy.has("synopses") ? 0 : (policy.get("columns")?.size ?? 0));
+    this.sharers = entries.length - this.owners.length + unlisted(policy);
     this.total = units(policy.get("epsilon"));
   }
 
