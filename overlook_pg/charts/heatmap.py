@@ -56,7 +56,7 @@ def heatmap_spec(
     grid = grid_for(len(panels or [x]), width - room - 36)
     x_axis = bucket_axis("x", list(columns.values()), grid.panel_width, x)
     bottom, top, knee = (
-        _colour_range(scaled_to or rows) if quantity.is_count else _value_range(rows, quantity)
+        _colour_range(scaled_to or rows) if quantity.is_count else _value_range(scaled_to or rows, quantity)
     )
     legend_width = max(min(width - room - 56 - math.ceil(theme.text_width(quantity.title)), 360), 80)
     legend_style = {"title": None, "domain": False, "grid": False, "labelFlush": True, "tickSize": 3}

@@ -22,6 +22,7 @@ _BAND_FILLS = {
     "noise": theme.NOISE_BAND,
     "aside": theme.NOISE_BAND,
     "unknown": theme.UNKNOWN,
+    "exact": theme.GREEN,
 }
 
 
@@ -35,7 +36,7 @@ def histogram_spec(
     log: bool = False,
     compact: bool = False,
     chosen: Collection[str] | None = None,
-    span: tuple[int, int] | None = None,
+    span: tuple[float, float] | None = None,
     exact: bool = False,
     quantity: Quantity = COUNT,
 ) -> Spec:
@@ -44,7 +45,7 @@ def histogram_spec(
     For another `quantity`, they are rows of overlook.measure_buckets without the prefix "x_".
     `width` is the whole chart's and `height` the plot's. `cdf` defaults to on for ordered columns.
     `compact` drops the titles, `chosen` fades the categories it leaves out, `span` fixes the range
-    of counts, and `exact` draws true counts, which have no whiskers.
+    of values, and `exact` draws true ones, which have no whiskers.
     """
     buckets = list(buckets_of(rows).values())
     if cdf is None:
@@ -58,7 +59,7 @@ def histogram_spec(
     slots = _slots(buckets, plot_width, capped=roomy or log or _shows_intervals(rows, quantity, y, height))
     bars = [_bar(row, row["label"], slot, quantity, y) for row, slot in zip(rows, slots, strict=True)]
     for bar, bucket in zip(bars, buckets, strict=True):
-        if exact:
+        if exact and quantity.knows(bar):
             bar["state"] = "exact"
         elif chosen is not None and bucket.low not in chosen and quantity.knows(bar):
             bar["state"] = "aside"
@@ -122,7 +123,7 @@ def _described(kind: str, quantity: Quantity, column: str) -> str:
 def _value_axis(
     rows: Sequence[Row],
     quantity: Quantity,
-    span: tuple[int, int] | None,
+    span: tuple[float, float] | None,
     height: int,
     log: bool,
     titled: bool,
@@ -130,7 +131,7 @@ def _value_axis(
     title = quantity.title if titled and not quantity.is_count else None
     style = {"title": title, "domain": False, "ticks": False, "labelPadding": 6, "minExtent": COUNT_ROOM}
     if quantity.statistic == "mean":
-        return value_axis("y", *_span_of_means(rows, quantity), height, False, style, whole=False)
+        return value_axis("y", *(span or _span_of_means(rows, quantity)), height, False, style, whole=False)
     intervals = list(map(quantity.of, rows))
     low, high = span or (
         min([0, *(each.low for each in intervals)]),
@@ -238,7 +239,10 @@ def _layers(x: Axis, y: Axis, quantity: Quantity, exact: bool = False) -> list[S
 def _mean_layers(across: Spec, y_guide: Spec) -> list[Spec]:
     """A line in a band, since a bar's length from zero would mean nothing."""
     ink = {
-        "condition": {"test": "datum.state === 'clear'", "value": theme.DEEP_BLUE},
+        "condition": [
+            {"test": "datum.state === 'clear'", "value": theme.DEEP_BLUE},
+            {"test": "datum.state === 'exact'", "value": theme.GREEN},
+        ],
         "value": theme.NOISE_LINE,
     }
     band = {"y": number("ci_low") | y_guide, "y2": {"field": "ci_high"}, "fill": _fill_by_state(_BAND_FILLS)}

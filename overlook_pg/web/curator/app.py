@@ -8,10 +8,11 @@ from typing import Any
 from fastapi import FastAPI, Response
 from pydantic import Field
 
+from overlook_pg.charts.quantity import Quantity
 from overlook_pg.curator.json_text import dump_json
 from overlook_pg.curator.unfilled import require_filled
 from overlook_pg.errors import OverlookError, UnsupportedSource
-from overlook_pg.web.curator.comparison import compare
+from overlook_pg.web.curator.comparison import compare, compare_means
 from overlook_pg.web.curator.document import Document, typed_policy
 from overlook_pg.web.curator.line import Line
 from overlook_pg.web.curator.reports import summed_up, with_clamping
@@ -27,8 +28,15 @@ class Policy(Body):
         return dump_json(typed_policy(self.policy)) + "\n"
 
 
+class Measure(Body):
+    name: Name
+    low: float
+    high: float
+
+
 class Preview(Policy):
     x: Name
+    measure: Measure | None = None
     y: Name | None = None
     filter: Filter = Field(default_factory=dict)
     log: bool = False
@@ -95,8 +103,12 @@ def _routes(bench: Workbench, document: Document, token: str) -> FastAPI:
 
     @app.post("/api/preview")
     def preview(asked: Preview) -> Response:
-        rows = bench.preview(asked.text, asked.x, asked.y, asked.filter)
-        return reply(compare(rows, asked.x, asked.y, asked.width, asked.log))
+        measure = asked.measure
+        rows = bench.preview(asked.text, asked.x, asked.y, asked.filter, measure.name if measure else None)
+        if measure is None:
+            return reply(compare(rows, asked.x, asked.y, asked.width, asked.log))
+        mean = Quantity("mean", measure.name, measure.low, measure.high)
+        return reply(compare_means(rows, asked.x, asked.y, asked.width, mean))
 
     @app.post("/api/rescan")
     def rescan() -> Response:

@@ -1,19 +1,22 @@
 """What the curator's page does to its table. Policies pass through as text, so decimals stay exact."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from itertools import chain, count
 from typing import Any
 from uuid import uuid4
 
 from psycopg.rows import dict_row
-from psycopg.types.json import Jsonb
 
 from overlook_pg.client import Client
 from overlook_pg.curator.automatic import automatic_policy
+from overlook_pg.curator.checking import preview_counts
 from overlook_pg.curator.draft import Draft, draft_policy
+from overlook_pg.curator.json_text import compact_json
 from overlook_pg.curator.source import Column, columns_of, find_source
 from overlook_pg.curator.typed_json import parse_json
-from overlook_pg.database import require_current, require_installation
+from overlook_pg.database import Connection, require_current, require_installation
 from overlook_pg.errors import NotAllowed
 from overlook_pg.web.curator.line import Line
 
@@ -61,7 +64,9 @@ class Workbench:
 
     def budget(self) -> dict[str, Any] | None:
         """None until the table's first release."""
-        statement = "SELECT budget, spent, remaining, pool FROM overlook.budgets WHERE relation = %s::regclass"
+        statement = (
+            "SELECT budget, spent, remaining, pool FROM overlook.budgets WHERE relation = %s::regclass"
+        )
         return next(iter(self._rows(self._checks, statement)), None)
 
     def free_name(self) -> str:
@@ -80,11 +85,12 @@ class Workbench:
         statement = "SELECT overlook.preview_rows(%s::regclass, %s::jsonb, rescan => false) AS counts"
         return self._rows(self._scans, statement, policy)[0]["counts"]
 
-    def preview(self, policy: str, x: str, y: str | None, filter: dict[str, Any]) -> list[dict[str, Any]]:
-        statement = (
-            "SELECT * FROM overlook.preview(%s::regclass, %s::jsonb, %s, %s, filter => %s, rescan => false)"
-        )
-        return self._rows(self._scans, statement, policy, x, y, Jsonb(filter) if filter else None)
+    def preview(
+        self, policy: str, x: str, y: str | None, filter: dict[str, Any], measure: str | None
+    ) -> list[dict[str, Any]]:
+        condition = compact_json(filter) if filter else None
+        with self._scanning(self._scans) as connection:
+            return preview_counts(connection, self.source, policy, x, y, filter=condition, measure=measure)
 
     def forget_scans(self) -> None:
         """A pooler keeps its backends when we reconnect, so the scans get a new name too."""
@@ -96,8 +102,13 @@ class Workbench:
         with self._scans.taken() as connection:
             return Client(connection).publish(release, self.source.qualified, policy, replace=replace).notices
 
-    def _rows(self, line: Line, statement: str, *values: object) -> list[dict[str, Any]]:
+    @contextmanager
+    def _scanning(self, line: Line) -> Iterator[Connection]:
         with line.taken() as connection, connection.transaction():
             connection.execute("SELECT set_config('overlook.scan_id', %s, true)", [str(self._scan_id)])
+            yield connection
+
+    def _rows(self, line: Line, statement: str, *values: object) -> list[dict[str, Any]]:
+        with self._scanning(line) as connection:
             cursor = connection.cursor(row_factory=dict_row)
             return cursor.execute(statement, [self.source.qualified, *values]).fetchall()

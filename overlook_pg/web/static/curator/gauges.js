@@ -1,7 +1,7 @@
 // What stays in view whatever is being edited.
 import { Slot } from "../common/coordinator.js";
 import { el, fill, icon } from "../common/dom.js";
-import { epsilon, percent, plural, whole } from "../common/format.js";
+import { epsilon, exactly, percent, plural, powerOfTen, whole } from "../common/format.js";
 
 class Gauge {
   constructor(name) {
@@ -71,7 +71,7 @@ export class Gauges {
     }
     if (!report) return this.rows.drop(false);
     const split = splitOf(report);
-    const delta = report.delta && el("span.beside", {}, `δ ${Number(report.delta).toExponential()}`);
+    const delta = report.delta && el("span.beside", {}, `δ ${powerOfTen(report.delta)}`);
     this.total.show([epsilon(report.epsilon), delta, splitBar(split)], split.map(({ text }) => text).join(" · "));
     this.rows.want("rows", { policy });
   }
@@ -89,8 +89,8 @@ export class Gauges {
   }
 
   showError(preview) {
-    if (!preview || preview.pixels === null) return this.error.show("–", preview ? "No row falls in these cells" : "");
-    const rest = `± ${whole(preview.margin)} on a scale ${preview.height} px tall`;
+    if (!preview || preview.pixels === null) return this.error.show("–", preview ? "These cells hold too few rows" : "");
+    const rest = `± ${exactly(preview.margin)} on a scale ${preview.height} px tall`;
     if (preview.pixels < 1) return this.error.show("Under a pixel", rest, "good");
     const size = preview.pixels < 10 ? preview.pixels.toFixed(1) : whole(Math.round(preview.pixels));
     this.error.show(`${size} pixels`, rest, preview.pixels > preview.height / 10 ? "bad" : null);

@@ -1,8 +1,8 @@
 import { el } from "../common/dom.js";
+import { exactly } from "../common/format.js";
 import { typedNumber } from "./exact-json.js";
 import { field, textInput } from "./fields.js";
 import { SpecsForm } from "./specs-form.js";
-import { figure } from "./tables.js";
 
 export class MeasuresForm extends SpecsForm {
   part = "measures";
@@ -30,7 +30,7 @@ export class MeasuresForm extends SpecsForm {
   }
 
   status({ low, high }) {
-    return `${figure(low)} to ${figure(high)}`;
+    return `${exactly(low)} to ${exactly(high)}`;
   }
 
   fields(name, spec) {

@@ -97,7 +97,8 @@ export class Preview {
     this.sides.hidden = false; // to measure it
     const { width } = this.charts.noisy;
     this.sides.hidden = wasHidden;
-    this.slot.want("preview", { policy: verdict.policy, x, y, measure: subject.measure, filter: this.#filter, log: this.#log, width });
+    const [measure = null] = report.measures.filter(({ name }) => name === subject.measure).map(({ name, low, high }) => ({ name, low, high }));
+    this.slot.want("preview", { policy: verdict.policy, x, y, measure, filter: this.#filter, log: this.#log, width });
   }
 
   #drawControls(report) {
@@ -139,12 +140,13 @@ export class Preview {
     this.gauges.showError(null);
   }
 
-  async #show(reply, { y }) {
+  async #show(reply, { y, measure }) {
     if (!reply.noisy) return this.#cover(emptyState("Nothing in this range", "Remove the zoom above to see every cell."));
     [this.#state.hidden, this.sides.hidden] = [true, false];
     for (const side of ["exact", "noisy"]) await this.charts[side].draw(reply[side], reply.axes);
     this.gauges.showError(reply);
-    const marks = y === null ? [["whisker", "99% interval"], ["noise", "Could be noise"]] : [["blank", "Hidden: could be noise"]];
+    const bars = measure ? [["level", "99% interval"], ["vague", "Vague"], ["unknown", "Too few rows to tell"]] : [["whisker", "99% interval"], ["noise", "Could be noise"]];
+    const marks = y === null ? bars : [["blank", "Hidden: too close to the noise"]];
     const lost = `${whole(reply.lost)} rows (${percent(reply.lost, reply.total)}) lie in buckets that noise could explain.`;
     fill(this.#footer, key(...marks), reply.lost > 0 && note(lost));
   }

@@ -1,8 +1,6 @@
 // The tables under the preview: the margins to expect, and how the rows suit the policy.
 import { el } from "../common/dom.js";
-import { percent, plural, sentence, whole } from "../common/format.js";
-
-export const figure = (value, digits = 15) => Number(value).toLocaleString("en-US", { maximumSignificantDigits: digits }).replace("-", "−");
+import { exactly, percent, plural, sentence, whole } from "../common/format.js";
 
 function table(title, text, heads, lines) {
   const row = ([name, ...cells]) => el("tr", {}, el("th", { scope: "row" }, name), cells.map((cell) => el("td", {}, cell)));
@@ -30,7 +28,7 @@ export function lossTable({ rows, without_person: nobody, over_cap: capped, colu
 }
 
 export function clampingTable({ rows, measures }, report) {
-  const [amount, shown] = [amountOf(rows), (value) => ((value ?? null) === null ? "–" : figure(value))];
+  const [amount, shown] = [amountOf(rows), (value) => ((value ?? null) === null ? "–" : exactly(value))];
   const lines = report.measures.map(({ name }) => {
     const { below, above, mean, clamped_mean: clamped, move, matters } = entry(measures, name);
     return [name, amount(below), amount(above), shown(mean), shown(clamped), el(matters ? "strong.warm" : "span", {}, shown(move))];
@@ -47,7 +45,7 @@ export function marginTables({ groups, means, mean_rows: rows, synopses, epsilon
     ...["cell", "bucket", "range"].map((kind) => `± ${whole(group[`${kind}_margin`])}`),
   ]);
   const sizes = [0, 1, 2, 3].filter((size) => means.some((mean) => size in mean.mean_margins));
-  const margins = ({ mean_margins: found }) => sizes.map((size) => (size in found ? `± ${figure(found[size], 2)}` : "–"));
+  const margins = ({ mean_margins: found }) => sizes.map((size) => (size in found ? `± ${exactly(found[size].toPrecision(2))}` : "–"));
   const beside = sizes.map((size) => ["Overall", "By a column", "By two", "By three"][size]);
   const when = growth ? ", over all periods near the end" : "";
   return [
