@@ -218,6 +218,8 @@ def test_the_keyboard_alone_edits_and_publishes_under_a_free_name(driver, addres
 def test_from_a_draft_to_a_file_on_a_phone(new_driver, visits, path):
     with curating(visits.dsn("curator"), '"Clinic visits"', path) as address:
         driver = new_driver(375, 720).open(address)
+        assert not driver.overflows()
+        driver.press("Write a policy by hand instead")
         assert "still a draft" in driver.text(".remarks")
         assert "No preview yet" in driver.text(".preview")
         open_column(driver, "age")
@@ -230,3 +232,113 @@ def test_from_a_draft_to_a_file_on_a_phone(new_driver, visits, path):
         columns = saved(driver, path)["columns"]
         assert set(columns["city"]["values"]) == {"Oslo", "<b>Lima</b>", "Pune"}
         assert (columns["age"]["min"], columns["age"]["max"]) == (0, 120)
+
+
+def switch(driver, group, option):
+    driver.page.get_by_role("group", name=group, exact=True).get_by_role("button", name=option).click()
+    driver.settle()
+
+
+def test_delta_together_measures_and_clamping(page, visits, path):
+    page.page.get_by_label("Allow a tiny δ").check()
+    assert "δ 10⁻⁸" in gauge(page.settle(), "Total ε")
+    page.type("δ", "1e-6")
+    switch(page, "Together", "3")
+    page.choose("Add a measure", "age")
+    switch(page, "Range of age", "Range")
+    page.type("Minimum of the measure age", "0")
+    page.type("Maximum of the measure age", "49")
+    assert "age None 3,000 50% 49.5 36.75 \N{MINUS SIGN}13" in page.text(".losses")
+    assert "The policy makes 15 synopses" in page.text(".margins")
+    page.type("Total ε", "6")
+    page.choose("Preview", "city")
+    truth = """SELECT avg(least(age, 49))::float8 FROM "Clinic visits" WHERE city <> 'Pune'
+               GROUP BY city ORDER BY city <> 'Oslo'"""
+    means = [row["avg"] for row in ask(visits.curator, truth)]
+    assert [bar["mean"] for bar in page.drawn(TRUE)] == pytest.approx(means)
+    noisy = page.drawn(NOISY)
+    assert [bar["mean"] for bar in noisy] != means
+    assert all(0 < bar["ci_high"] - bar["ci_low"] < 5 for bar in noisy)
+    page.choose("Second column of the preview", "2024")
+    assert len(page.drawn(TRUE)) == len(page.drawn(NOISY)) == 18
+
+    open_column(page, "city")
+    page.page.get_by_label("Count unlisted values").check()
+    assert counts(page) == [2000] * 3
+    open_column(page, "age")
+    page.page.locator('details[data-column="age"]').get_by_label("Count outside values").check()
+    assert counts(page)[-1] == 1800
+    assert "600 10% in 2024" in gauge(page, "Rows outside the cells")
+    assert "1,200 20%, in the end cells" in page.text(".losses")
+    policy = saved(page, path)
+    assert (policy["delta"], policy["together"]) == (Decimal("1e-6"), 3)
+    assert policy["measures"] == {"age": {"min": 0, "max": 49}}
+    assert policy["columns"]["age"]["clamp"] is policy["columns"]["city"]["other"] is True
+
+
+@pytest.fixture
+def first_opening(driver, db, path):
+    db.curator.execute(
+        """CREATE TABLE orders AS
+           SELECT n % 6000 AS customer_id, md5(n::text) AS note, n % 50 AS amount,
+                  date '2024-01-01' + n % 60 AS day,
+                  CASE WHEN n = 7 THEN 'Atlantis' ELSE (ARRAY['Oslo', 'Lima'])[n % 2 + 1] END AS city
+           FROM generate_series(1, 12000) AS n"""
+    )
+    with curating(db.dsn("curator"), "orders", path) as address:
+        yield driver.open(address)
+
+
+def test_it_opens_on_what_one_command_would_publish(first_opening, db):
+    page = first_opening
+    assert "customer_id may name a person" in page.text(".remarks").lower()
+    assert "note is left out" in page.text(".editor")
+    page.choose("Preview", "city")
+    assert {bar["place"]: bar["count"] for bar in page.drawn(TRUE)} == {
+        "Lima": 5999,
+        "Oslo": 6000,
+        "other": 1,
+    }
+    page.type("Total ε", "3")
+    page.choose("Protect", "Each customer_id")
+    page.choose("Grows by", "day")
+    assert "may name a person" not in page.text(".remarks")
+    assert ask(db.curator, "TABLE overlook.ledger") == []
+    page.press("Publish…")
+    assert "ε 3 and δ 10⁻⁸ Protects each customer_id in each period" in page.text("dialog")
+    page.page.get_by_label("I understand").check()
+    page.press("Publish for good")
+    page.page.get_by_text("Published orders").wait_for()
+    # Only a release that paid for its own discovery has this column filled.
+    [release] = ask(db.analyst, "SELECT discovery, unit, policy FROM overlook.releases")
+    assert release["discovery"]["epsilon"] > 0
+    assert release["unit"] == "one customer_id in one period of day"
+    assert sorted(release["policy"]["columns"]["city"]["values"]) == ["Lima", "Oslo"]
+
+
+def test_choosing_columns_copies_nothing_from_a_preview_unless_it_says_so(first_opening, path):
+    page = first_opening
+    switch(page, "Columns", "Chosen")
+    columns = saved(page, path)["columns"]
+    assert (set(columns.values()), "city" in columns) == ({"auto"}, True)
+    assert "copied" not in page.text(".remarks")
+    open_column(page, "city")
+    switch(page, "Cells of city", "Categories")
+    assert sorted(saved(page, path)["columns"]["city"]["values"]) == ["Lima", "Oslo"]
+    page.press("Publish…")
+    assert all("ε does not cover that choice" in page.text(each) for each in (".remarks", "dialog"))
+
+
+def test_publishing_under_a_taken_name_says_that_it_replaces(driver, address, visits):
+    visits.publish("old", '"Clinic visits"', json.loads(POLICY))
+    visits.curator.execute("""SELECT overlook.set_budget('"Clinic visits"', 5)""")
+    driver.open(address).type("Total ε", "2")
+    driver.press("Publish…")
+    driver.page.get_by_label("Release name").fill("old")
+    assert "takes the place of the release old" in driver.text("dialog")
+    driver.page.get_by_label("I understand").check()
+    driver.press("Replace for good")
+    driver.page.get_by_text("Published old").wait_for()
+    assert ask(visits.analyst, "SELECT release, epsilon FROM overlook.releases") == [
+        {"release": "old", "epsilon": 2}
+    ]

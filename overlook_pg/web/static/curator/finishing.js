@@ -2,7 +2,7 @@
 import { post } from "../common/api.js";
 import { button, openDialog, toggle } from "../common/controls.js";
 import { el, fill } from "../common/dom.js";
-import { plural, powerOfTen } from "../common/format.js";
+import { exactly, plural, powerOfTen } from "../common/format.js";
 import { explained, note, toast } from "../common/states.js";
 import { field } from "./fields.js";
 
@@ -32,7 +32,7 @@ function confirmOverwrite(session, stamp, onSaved) {
   );
 }
 
-const costOf = ({ epsilon, delta }) => `ε ${epsilon}${delta ? ` and δ ${powerOfTen(delta)}` : ""}`;
+const costOf = ({ epsilon, delta }) => `ε ${exactly(epsilon)}${delta ? ` and δ ${powerOfTen(delta)}` : ""}`;
 
 function terms(report, table) {
   const { privacy_unit: unit, storage, growth, auto } = report;

@@ -53,12 +53,19 @@ export class Gauges {
     this.node = el("dl.gauges", {}, [this.total, this.budget, this.outside, this.error].map((gauge) => gauge.node));
     this.rows = new Slot(this.outside.node, {
       show: (counts) => {
+        if (!session.report) return;
         this.#showRows(counts, session.report);
         onRows(counts);
       },
       fail: (error) => this.outside.show("Unknown", error.message, "bad"),
     });
-    session.on("checked", () => this.#showVerdict(session.verdict));
+    session.on("checked", () => {
+      if (!session.report) {
+        this.rows.drop();
+        for (const gauge of [this.total, this.outside]) gauge.show("–", "");
+      }
+      this.#showVerdict(session.verdict);
+    });
   }
 
   #showVerdict({ policy, report, budget, affordable }) {
@@ -85,7 +92,7 @@ export class Gauges {
     const dropped = (nobody ?? 0) + (capped ?? 0);
     const parts = [worst ? `${percent(worst, rows)} in ${name}` : `of ${plural(rows, "row")}`];
     if (dropped) parts.push(`the unit drops ${whole(dropped)}`);
-    this.outside.show(worst ? whole(worst) : "None", parts.join(" · "), worst + dropped > rows / 100 ? "bad" : worst + dropped ? null : "good");
+    this.outside.show(worst ? whole(worst) : [...hasPlace].some((each) => columns[each]?.outside) ? "None lost" : "None", parts.join(" · "), worst + dropped > rows / 100 ? "bad" : worst + dropped ? null : "good");
   }
 
   showError(preview) {

@@ -61,6 +61,7 @@ function build(source) {
     fill(remarks, verdictNotes(session));
     for (const panel of [losses, margins]) panel.classList.toggle("stale", !session.verdict.report);
     margins.hidden = !session.report;
+    losses.hidden ||= !session.report;
     if (session.report) fill(margins, marginTables(session.report));
   });
   buildTop(session);

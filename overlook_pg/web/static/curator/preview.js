@@ -79,7 +79,8 @@ export class Preview {
     if (pending) return;
     this.node.classList.toggle("stale", !verdict.report && Boolean(report));
     if (!verdict.report) {
-      this.slot.drop(false);
+      this.slot.drop(!report);
+      if (!report) fill(this.#controls);
       return report || this.#cover(emptyState("No preview yet", "The charts appear as soon as the policy is complete."));
     }
     const cells = (name) => report.columns.find((column) => column.name === name)?.cells ?? 0;

@@ -44,7 +44,7 @@ function deltaRow(session) {
   const delta = session.policy.get("delta") ?? null;
   const allow = (on) => session.reshape((policy) => (on ? policy.set("delta", new Decimal("1e-8")) : policy.delete("delta")), { refit: false });
   const title = "δ is about the chance that the bound of ε fails. It buys much less noise where there are many synopses.";
-  const input = delta !== null && textInput(session, () => session.policy, "delta", delta, { name: "δ", read: typedNumber });
+  const input = delta !== null && textInput(session, () => session.policy, "delta", delta instanceof Decimal ? Number(delta).toExponential() : delta, { name: "δ", read: typedNumber });
   return el("div.epsilon.delta", { title }, toggle("Allow a tiny δ, for less noise", delta !== null, allow), input);
 }
 

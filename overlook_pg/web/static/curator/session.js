@@ -74,7 +74,8 @@ export class Session extends EventTarget {
   }
 
   startFrom(text) {
-    [this.policy, this.adopted] = [parse(text), false];
+    this.policy = parse(text).set("epsilon", this.policy.get("epsilon"));
+    Object.assign(this, { report: null, found: null, adopted: false });
     this.reshape(() => {}, { refit: false });
   }
 

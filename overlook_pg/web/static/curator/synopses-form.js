@@ -85,9 +85,10 @@ export class SynopsesForm {
       queueMicrotask(() => this.onOpen(names, chosen[3] ?? null));
     });
     const everything = this.session.source.columns.map(({ name }) => name);
-    const pickers = [["Distinct values of", "Distinct values of…", everything], ["Distinct values by", "By…", columns]];
+    const pickers = [["Distinct values of", "Of…", everything], ["Distinct values by", "By…", columns]];
     const distinct = this.#adder("Add the distinct count", pickers, (policy, [name, by]) => addDistinct(policy, name, by === null ? null : [by]));
-    fill(this.#adders, columns.length > 0 && synopsis, distinct);
+    const caption = (text) => el("p.muted", {}, text);
+    fill(this.#adders, columns.length > 0 && [caption("Add a synopsis"), synopsis], caption("Add a distinct count"), distinct);
   }
 
   /** `pickers` are [name, prompt, choices]. The first must be chosen. */
