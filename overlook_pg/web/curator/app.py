@@ -80,7 +80,8 @@ def _routes(bench: Workbench, document: Document, token: str) -> FastAPI:
     @app.post("/api/suggest")
     def suggest() -> Response:
         draft = bench.draft(from_data=True)
-        return reply({"policy": draft.text, "notes": draft.notes})
+        warnings = [each.removeprefix("Warning: ") for each in draft.notes if each.startswith("Warning: ")]
+        return reply({"policy": draft.text, "warnings": warnings})
 
     @app.post("/api/check")
     def check(asked: Policy) -> Response:

@@ -66,7 +66,7 @@ export class ColumnsForm extends SpecsForm {
     try {
       const reply = await post("suggest");
       const suggested = parse(reply.policy).get("columns");
-      this.#remarks = reply.notes.slice(-1).map((text) => sentence(text.replace(/^Warning: /, ""))); // that the choice is not private
+      this.#remarks = reply.warnings.map(sentence);
       this.session.reshape((policy) => {
         for (const [name, spec] of policy.get("columns")) {
           if (!needsFilling(spec)) continue;
