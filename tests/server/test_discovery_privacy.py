@@ -21,6 +21,7 @@ from overlook_core.postgres import spi
 from overlook_core.postgres.source import Rows
 from overlook_core.trusted import discovery
 from overlook_core.trusted.discovery import Discovery
+from tests.server.helpers import value
 
 TYPES = {"person": "integer", "day": "date", "word": "text"}
 MONTHS = {"min": "2020-01-01", "max": "2020-12-31", "step": "1 month"}
@@ -174,3 +175,16 @@ def test_the_release_must_pay_for_every_round(over):
     ]:
         with pytest.raises(ValueError, match=r"does not pay|other periods"):
             found.settle(other, closed)
+
+
+@pytest.mark.parametrize("synopses", [[], [{"columns": ["word"], "epsilon": 0.25}]], ids=len)
+@pytest.mark.parametrize("rows", [0, 5000])
+def test_a_publish_succeeds_and_pays_whatever_is_found(db, synopses, rows):
+    db.curator.execute(f"CREATE TABLE t AS SELECT n, 'a' AS word FROM generate_series(1, {rows}) AS n")
+    distinct = [{"column": "n", "epsilon": 0.75 if synopses else 1}]
+    policy = {"epsilon": 1, "delta": 1e-8, "columns": {"word": "auto"}}
+    db.publish("t", "t", policy | {"synopses": synopses, "distinct": distinct})
+    layout = value(db.admin, "SELECT layout FROM overlook_private.releases")
+    assert len(layout["columns"]) == bool(rows)
+    assert Fraction(layout["discovery"]) > 0
+    assert Fraction(layout["discovery"]) + sum(Fraction(each["epsilon"]) for each in layout["synopses"]) == 1

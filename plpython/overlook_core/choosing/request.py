@@ -249,7 +249,7 @@ class Request:
             ]
         if any(gone.values()):
             _drop_entries(policy, gone["columns"], gone["measures"])
-        if policy.get("columns") == {} and not policy.get("synopses") and "together" not in policy:
+        if policy.get("columns") == {} and not {"synopses", "together"} & policy.keys():
             policy["synopses"] = [{"columns": []}]
         if policy.get("measures") == {}:
             del policy["measures"]
@@ -287,7 +287,7 @@ def _drop_entries(policy: Document, columns: list[str], measures: list[str]) -> 
     for entry in policy.get("synopses", ()):
         if "measures" in entry:
             entry["measures"] = [name for name in entry["measures"] if name not in measures]
-    if policy.get("synopses") == []:
+    if policy.get("synopses") == [] and not policy.get("distinct"):  # else those may claim all of epsilon
         del policy["synopses"]
     entries = [*policy.get("synopses", ()), *policy.get("distinct", ())]
     claimed = sum(each.get("epsilon", 0) for each in entries)
