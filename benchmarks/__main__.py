@@ -39,6 +39,7 @@ PARTS = {
     "smartnoise": smartnoise.run,
     "discovery": discovery.run,
     "accuracy": accuracy.run,
+    "discovery": discovery.run,
 }
 
 

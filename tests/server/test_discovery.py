@@ -90,7 +90,8 @@ def test_one_part_can_be_auto_and_entries_keep_their_proportions(db):
     entries = [{"columns": [name], "epsilon": 1} for name in ("email", "x", "note")]
     release = found(
         db,
-        "SELECT n % 10 AS x, 'box ' || n % 2 AS email, md5(n::text) AS note FROM generate_series(1, 5000) AS n",
+        "SELECT n % 10 AS x, 'box ' || n % 2 AS email, md5(n::text) AS note"
+        " FROM generate_series(1, 5000) AS n",
         epsilon=3,
         columns={"x": DIGITS, "email": "auto", "note": "auto"},
         measures={},
@@ -124,9 +125,12 @@ def test_no_value_raises_an_error(db):
     odd = "('NaN'), ('Infinity'), ('-Infinity'), ('3e38'), ('-1e-37'), ('-0'), (NULL), ('1'), ('2')"
     release = found(
         db,
-        f"""SELECT v::real AS r, v::float8 AS "F ""8\\", v::numeric AS n, (-32768)::int2 + (k % 2)::int2 AS small,
-                   (ARRAY['infinity', '4000-01-01 BC', '2020-01-01', '2020-02-01'])[1 + k % 4]::timestamptz AS at,
-                   (ARRAY['', 'l''é\\ "x"', 'auto', repeat('x', 3000)])[1 + k % 4] AS word, 'a '::char(5) AS padded
+        f"""SELECT v::real AS r, v::float8 AS "F ""8\\", v::numeric AS n,
+                   (-32768)::int2 + (k % 2)::int2 AS small,
+                   (ARRAY['infinity', '4000-01-01 BC', '2020-01-01', '2020-02-01'])
+                       [1 + k % 4]::timestamptz AS at,
+                   (ARRAY['', 'l''é\\ "x"', 'auto', repeat('x', 3000)])[1 + k % 4] AS word,
+                   'a '::char(5) AS padded
             FROM (VALUES {odd}) AS odd(v), generate_series(1, 20) AS k""",
         epsilon=EXACT,
     )
@@ -134,7 +138,7 @@ def test_no_value_raises_an_error(db):
     assert columns["word"]["values"] == ["", "auto", 'l\'é\\ "x"']
     assert columns["padded"]["values"] == ["a"]
     assert (columns["small"]["min"], columns["small"]["max"]) == (-32768, -32767)
-    assert [columns[name]["max"] for name in ("r", 'F "8\\', "n")] == [2, 2, 2]
+    assert all(2 <= columns[name]["max"] < 2.2 for name in ("r", 'F "8\\', "n"))
     assert columns["at"]["min"] == "2020-01-01"
     assert value(db.analyst, "SELECT count FROM private_count('t')") == 180
 

@@ -1,4 +1,4 @@
-"""trusted/discovery.py by itself: its real statements on a real server, and its real noise under seeded keys."""
+"""trusted/discovery.py by itself: its statements on a real server, and its noise under seeded keys."""
 
 import math
 import random
@@ -60,7 +60,7 @@ def crowd(people, word="'common'", x="1", day="date '2024-01-02'"):
     [
         ({"epsilon": 10}, Fraction(1, 5), 2),
         ({"epsilon": 20} | GROWING, Fraction(1, 5), 4),
-        ({"epsilon": 20_000}, Fraction(1, 15_000), 2),
+        ({"epsilon": 20_000}, Fraction(1, 10_000), 2),
     ],
 )
 def test_the_noise_has_its_size_and_each_count_its_own(policy, share, moves):
@@ -135,7 +135,8 @@ def test_keys_tell_nothing_of_the_spelling_or_the_order_of_other_rows(module_db)
     )
     common = crowd(30, "(ARRAY['b', 'a', NULL])[1 + n % 3] COLLATE folded", "n % 3")
     odd = """SELECT 0, NULL::date, word COLLATE folded, x::numeric FROM (VALUES ('A', '1.00'), ('B', '-0.0'),
-             (repeat('z', 999), 'NaN'), (repeat('z', 999), 'Infinity'), (repeat('z', 999), '1e-9999')) AS odd(word, x)"""
+             (repeat('z', 999), 'NaN'), (repeat('z', 999), 'Infinity'),
+             (repeat('z', 999), '1e-9999')) AS odd(word, x)"""
     for table in (f"{odd} UNION ALL {common}", f"{common} UNION ALL {odd}"):
         tallies = [list(each.items()) for each in opened(table).count([WORD, X, PLACES], HALF)]
         assert tallies == [[("a", 10), ("b", 10), (None, 10)], [(0, 12), (1, 11), (2, 10)], [(0, 32)]]

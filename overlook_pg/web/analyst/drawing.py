@@ -18,8 +18,10 @@ from overlook_pg.web.analyst.opening import Opening
 from overlook_pg.web.analyst.questions import Answer, Filter, Questions
 from overlook_pg.web.analyst.view import View
 
-# The server's notices of freshness and of clamping. The page says these once, not under each chart.
-_OF_THE_RELEASE = re.compile(r"only rows with .* are counted\. |values of .* are clamped to ", re.DOTALL)
+# The server's notices of freshness, clamping and the cap. The page says these once, not under each chart.
+_OF_THE_RELEASE = re.compile(
+    r"only rows with .* are counted\. |values of .* are clamped to |the release keeps at most ", re.DOTALL
+)
 
 
 @dataclass(frozen=True)

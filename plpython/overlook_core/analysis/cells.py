@@ -57,6 +57,7 @@ def cells(release: Release, arguments: Arguments) -> dict[str, Any]:
     columns = _columns(release, arguments["columns"])
     kept = {column.name: Ranges.between(np.arange(column.tree.cells + 2)) for column in columns}
     release.note_open_periods()
+    release.note_cap()
     counts = release.route(kept).counts(kept, {})
     sizes = dict(zip("xyz", [*counts.shape, 1, 1, 1], strict=False))
     return sizes | {"counts": array_text(counts)}

@@ -39,7 +39,9 @@ def null_count(release: Release, arguments: Arguments) -> Row:
 def distinct_count(release: Release, arguments: Arguments) -> Row:
     if arguments["column"] not in (each.distinct for each in release.layout.synopses):
         find_distinct(release, arguments["column"], [])
-    within = filters.select(release, arguments["filter"])
+    unit = release.layout.privacy_unit
+    counts_everyone = unit and unit.column == arguments["column"] and not arguments["filter"]
+    within = filters.select(release, arguments["filter"], capped=not counts_everyone)
     estimates = find_distinct(release, arguments["column"], within)
     if several := [name for name, cells in within.items() if cells.cells > 1]:
         raise NotPublished(

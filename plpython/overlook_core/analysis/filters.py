@@ -23,7 +23,9 @@ _COMPARISONS: dict[str, Callable[[Value, Value], bool]] = {
 _EXAMPLE = """For example: '{"origin": ["JFK", "LGA"], "dep_delay": {">=": 15, "<": 60}, "dest": null}'."""
 
 
-def select(release: Release, raw: object, closed_only: bool = False) -> dict[str, Ranges]:
+def select(
+    release: Release, raw: object, closed_only: bool = False, capped: bool = True
+) -> dict[str, Ranges]:
     """`closed_only` says that the question leaves out a growing release's open periods in some other way."""
     raw = {} if raw is None else raw
     if not isinstance(raw, dict):
@@ -40,6 +42,8 @@ def select(release: Release, raw: object, closed_only: bool = False) -> dict[str
     growth = release.layout.growth
     if growth and not closed_only and not stays_closed(release.layout, raw.get(growth.column)):
         release.note_open_periods()
+    if capped:
+        release.note_cap()
     return selection
 
 

@@ -8,6 +8,7 @@ from overlook_core.analysis.estimates import Estimates
 from overlook_core.analysis.freshness import closed_part, open_periods
 from overlook_core.analysis.routing import Router
 from overlook_core.arrays import NodeCounts
+from overlook_core.errors import shown
 from overlook_core.policy.layout import Layout
 
 Say = Callable[[str, str], None]  # a message and its hint
@@ -53,3 +54,16 @@ class Release:
         """For a question that reaches past the last closed period."""
         if self.layout.growth:
             self.note(*open_periods(self.layout))
+
+    def note_cap(self) -> None:
+        """For an answer about rows. Whether the cap has in fact cut it is private."""
+        if self.layout.privacy_unit:
+            self.note(cap_notice(self.layout), "Counts and sums can be too low. No interval covers that.")
+
+
+def cap_notice(layout: Layout) -> str:
+    assert layout.privacy_unit
+    return (
+        f"the release keeps at most {layout.max_rows:,} of the rows of each "
+        f"{shown(layout.privacy_unit.column)}{' in each period' if layout.growth else ''}, and no row without one"
+    )

@@ -9,7 +9,7 @@ from overlook_core.analysis.freshness import stays_closed
 from overlook_core.analysis.intervals import margins
 from overlook_core.analysis.pieces import is_wide
 from overlook_core.analysis.ranges import Ranges
-from overlook_core.analysis.release import Release
+from overlook_core.analysis.release import Release, cap_notice
 from overlook_core.errors import shown
 from overlook_core.policy.layout import Column, Measure
 from overlook_core.policy.periods import period_column
@@ -62,11 +62,7 @@ class Remarks:
             if not any(map(self._stays_closed, own)):
                 self._release.note_open_periods()
         if layout.privacy_unit and remark.get("capped"):
-            yield (
-                f"The release keeps at most {layout.max_rows:,} of the rows of each"
-                f" {shown(layout.privacy_unit.column)}{' in each period' if layout.growth else ''},"
-                " and no row without one."
-            )
+            yield cap_notice(layout).replace("the", "The", 1) + "."
 
     def _stays_closed(self, comparison: Arguments) -> bool:
         layout, raws = self._release.layout, requests.constants(self._arguments, comparison)

@@ -115,7 +115,7 @@ def number_cells(column: Column, kind: ColumnType, spread: Spread, most: int) ->
         low, high = 0 if 0 < low < span / 5 else floor_to(low, coarse), ceil_to(high, coarse)
     first, last = floor_to(low, step), max(high - (unit or step), low)
     if kind.highest is not None:
-        first, last = max(first, -floor_to(kind.highest, step)), min(last, kind.highest)
+        first, last = max(first, ceil_to(-kind.highest - 1, step)), min(last, kind.highest)
     spec: Spec = {
         "min": number(first),
         "max": number(last if unit else ceil_to(last, step)),
@@ -145,7 +145,7 @@ def measure_bounds(column: Column, kind: ColumnType, spread: Spread, noise: floa
     else:
         low, high = least, greatest
     if kind.highest is not None:
-        low, high = max(low, -kind.highest), min(high, kind.highest)
+        low, high = max(low, -kind.highest - 1), min(high, kind.highest)
     if low >= high:
         raise LeftOut("it has nearly one value throughout")
     return {"min": number(low), "max": number(high)}

@@ -152,17 +152,31 @@ class Planner:
             return choices
         others, counts_of_people = len(choices.columns) - len(groupings), self._request.distinct_by_auto()
         favoured = _FAVOURED * len(groupings) / (len(groupings) + max(others, 0) / 4)
-        share = favoured / len(groupings) / (1 + _PEOPLE_SHARE * counts_of_people)
+        groups = {name: self._groups(name, choices.columns.get(name, {})) for name in groupings}
+        each_group = favoured / sum(groups.values()) / (1 + _PEOPLE_SHARE * counts_of_people)
 
         def epsilon(share: float) -> Decimal | None:
             own = Context(prec=2, rounding=ROUND_DOWN).multiply(self._frame.epsilon, Decimal(share))
             return own if own >= limits.MIN_EPSILON else None
 
-        own = {"epsilon": epsilon(share)} if epsilon(share) else {}
-        return choices._replace(
-            synopses=[{"columns": [name], "measures": measures} | own for name in groupings],
-            groupings=dict.fromkeys(groupings, epsilon(share * _PEOPLE_SHARE)),
+        entries = [
+            {"columns": [name], "measures": measures}
+            | ({"epsilon": own} if (own := epsilon(each_group * n)) else {})
+            for name, n in groups.items()
+        ]
+        people = {name: epsilon(each_group * n * _PEOPLE_SHARE) for name, n in groups.items()}
+        return choices._replace(synopses=entries, groupings=people)
+
+    def _groups(self, name: str, spec: Spec) -> float:
+        """All the people, over those of a typical group. Small groups need a larger share."""
+        tally = self._findings.categories.get(name, {})
+        sizes = sorted(people for key, people in tally.items() if key is not None)
+        groups = (
+            self._findings.people / sizes[len(sizes) // 2]
+            if sizes
+            else len(spec.get("values", ())) or math.inf
         )
+        return min(max(groups, _GROUPS / 3), 2 * _GROUPS)
 
     def _bounds(self, noise: float, name: str) -> Spec:
         spread = self._findings.spreads.get(name) or Spread(ruler_for("numeric", None))
