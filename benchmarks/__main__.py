@@ -39,7 +39,6 @@ PARTS = {
     "smartnoise": smartnoise.run,
     "discovery": discovery.run,
     "accuracy": accuracy.run,
-    "discovery": discovery.run,
 }
 
 

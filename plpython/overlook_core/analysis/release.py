@@ -63,7 +63,6 @@ class Release:
 
 def cap_notice(layout: Layout) -> str:
     assert layout.privacy_unit
-    return (
-        f"the release keeps at most {layout.max_rows:,} of the rows of each "
-        f"{shown(layout.privacy_unit.column)}{' in each period' if layout.growth else ''}, and no row without one"
-    )
+    person = shown(layout.privacy_unit.column) + (" in each period" if layout.growth else "")
+    kept = f"at most {layout.max_rows:,} of the rows of each {person}"
+    return f"the release keeps {kept}, and no row without one"
