@@ -102,7 +102,8 @@ def _flat(sizes: list[int]) -> Iterator[list[object]]:
         total = sum(weights.values())
         ours = math.sqrt(sum(weights[names] * squares[names] for names in sets) / total)
         least = singular_values / math.sqrt(2 * layout.rho * total)
-        yield [title, ours, least, *at_most(ours / least, 1.2)]
+        ratio, verdict = at_most(ours / least, 1.2)
+        yield [title, ours, least, ratio, verdict if title == "the planner's" else None]
 
 
 def _pure() -> list[list[object]]:

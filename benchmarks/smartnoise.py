@@ -13,7 +13,7 @@ from overlook_pg.sandbox.flights import demo_policy
 
 QUESTIONS = {
     "flights by carrier": "SELECT carrier, COUNT(*) AS n FROM {} GROUP BY carrier",
-    "by origin and month": "SELECT origin, month, COUNT(*) AS n FROM {} GROUP BY origin, month",
+    "by origin and carrier": "SELECT origin, carrier, COUNT(*) AS n FROM {} GROUP BY origin, carrier",
     "mean delay by carrier": "SELECT carrier, AVG(dep_delay) AS n FROM {} GROUP BY carrier",
 }
 SHARED_AMONG = (10, 100, 1000)
@@ -26,7 +26,6 @@ def reader(bed: Bed, table: str, epsilon: float, delta: float, low: int = -60, h
 
     columns = {
         "dep_delay": {"type": "int", "lower": low, "upper": high},
-        "month": {"type": "int", "lower": 1, "upper": 12},
         **{name: {"type": "string"} for name in ("carrier", "origin")},
     }
     metadata = {"": {"public": {table: {"row_privacy": True, "censor_dims": False, **columns}}}}
@@ -40,7 +39,7 @@ def run(bed: Bed) -> Iterator[Table]:
     policy = demo_policy()
     low, high = policy["measures"]["dep_delay"].values()
     clamped = f"CASE WHEN dep_delay IS NOT NULL THEN least(greatest(dep_delay, {low}), {high}) END"
-    table = bed.table("clamped", f"SELECT carrier, origin, month, {clamped} AS dep_delay FROM flights")
+    table = bed.table("clamped", f"SELECT carrier, origin, {clamped} AS dep_delay FROM flights")
     client, rows = Client(bed.db.analyst), []
     releases = [f"shared_{turn}" for turn in range(RUNS)]
     for release in releases:
