@@ -8,6 +8,7 @@ from typing import NamedTuple
 from scramp import ScramClient, ScramException  # type: ignore[import-untyped]
 
 from overlook_pg.audit import exposures_of_current_login
+from overlook_pg.database import require_current
 from overlook_pg.errors import NotAllowed, NotInstalled, OverlookError, UnsupportedQuery
 from overlook_pg.gateway import limits, messages
 from overlook_pg.gateway.borrowed import borrowed
@@ -173,6 +174,7 @@ def _allow_without_password(relay: Relay, door: Door) -> None:
 def _require_plain_analyst(relay: Relay, user: str) -> None:
     try:
         with borrowed(relay) as connection:
+            require_current(connection)
             exposures = exposures_of_current_login(connection)
     except NotInstalled as error:
         raise OverlookError(error.message, error.hint, sqlstate="3D000") from None

@@ -154,8 +154,11 @@ class Relay:
     def rows(self, *requests: Message) -> list[list[bytes | None]]:
         return [Reader(reply.body).values() for reply in self.ask(*requests) if reply.kind == b"D"]
 
+    def run(self, statement: str) -> list[list[bytes | None]]:
+        return self.rows(*preparing(statement.encode(self.codec)), *fetching(OWN))
+
     def value(self, select: str) -> str:
-        [[value]] = self.rows(*preparing(select.encode(self.codec)), *fetching(OWN))
+        [[value]] = self.run(select)
         return (value or b"").decode(self.codec)
 
     def describe(self, name: bytes, *first: Message) -> Description:

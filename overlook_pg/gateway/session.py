@@ -1,7 +1,6 @@
 """A client's messages after its login: each statement is translated, and everything else is relayed."""
 
 import hmac
-import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -9,10 +8,9 @@ from dataclasses import replace
 import psycopg
 from pglast import ast, parse_sql
 from pglast.enums import TransactionStmtKind as Kind
-from pglast.parser import ParseError, scan, split
 
 from overlook_pg.errors import OverlookError, translate
-from overlook_pg.gateway import limits, messages, settings
+from overlook_pg.gateway import limits, messages, settings, tokens
 from overlook_pg.gateway.messages import Fields, Message, Parse, Reader
 from overlook_pg.gateway.prepared import Prepared, PreparedStatements
 from overlook_pg.gateway.relay import IDLE, OWN, Handling, Relay, Skipped, preparing
@@ -77,8 +75,8 @@ class Session:
         self._prepared.set(b"", None)
         text = None if message.unread else self._decoded(Reader(message.body).only_string())
         self._prepared.notice_deallocation(message.body)
-        if statements := _statements(text):
-            self._run_each(text or "", statements)
+        if text and (statements := tokens.statements(text, needs_reading)):
+            self._run_each(text, statements)
         else:
             relay.send(message, _unread(message))
             relay.settle()
@@ -213,23 +211,8 @@ class _ChangedResult(OverlookError):
     code = "0A000"
 
 
-def _statements(text: str | None) -> Sequence[slice]:
-    """None where the text can go to the server as it is. That includes its syntax errors."""
-    if not text or not re.search(r"(?i)from|table|regclass|privilege", text):
-        return ()
-    if ";" not in text.rstrip().removesuffix(";"):
-        return [slice(0, len(text))] if needs_reading(text) else ()
-    try:
-        statements = split(text, only_slices=True)
-    except ParseError:
-        return ()
-    slices = [each for each in statements if isinstance(each, slice)]
-    return slices if any(needs_reading(text[each]) for each in slices) else ()
-
-
 def _transaction_control(statement: str) -> ast.TransactionStmt | None:
-    tokens = (token.name for token in scan(statement) if not token.name.endswith("COMMENT"))
-    if next(tokens, "") not in _CONTROL_WORDS:
+    if not any(first.kind in _CONTROL_WORDS for first in tokens.words(statement)[:1]):
         return None
     node = parse_sql(statement)[0].stmt
     return node if isinstance(node, ast.TransactionStmt) else None

@@ -9,6 +9,7 @@ import psycopg
 from overlook_pg.errors import InvalidArgument, OverlookError
 from overlook_pg.gateway import limits, settings
 from overlook_pg.gateway.catalogs import may_read_catalogs, with_releases
+from overlook_pg.gateway.executing import executed_name, renew, with_original
 from overlook_pg.gateway.listing import Listing
 from overlook_pg.gateway.relay import Ended, Relay, Skipped, fetching, preparing
 from overlook_pg.gateway.stream import Gone
@@ -40,7 +41,7 @@ class Translation(NamedTuple):
 
 
 def needs_reading(text: str) -> bool:
-    return may_name_release(text) or may_read_catalogs(text)
+    return may_name_release(text) or may_read_catalogs(text) or executed_name(text) is not None
 
 
 class Translator:
@@ -79,8 +80,10 @@ class Translator:
 
     def _anew(self, text: str, types: Sequence[int], stamp: Stamp) -> Translation:
         try:
+            if name := executed_name(text):
+                renew(self._relay, name, lambda original: self.translate(original, ()).sql)
             rewritten = self._rewritten(text, types, stamp) if may_name_release(text) else None
-            sql = rewritten.sql if rewritten else text
+            sql = with_original(rewritten.sql, text) if rewritten else text
             if may_read_catalogs(text):
                 sql = with_releases(sql, self._current_listing) or sql
             sql.encode(self._relay.codec)

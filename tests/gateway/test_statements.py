@@ -217,3 +217,14 @@ def test_an_open_connection_shows_a_replaced_release(gateway):
             "x",
             "id",
         ]
+
+
+@pytest.mark.parametrize("options", [{}, {"prepare": True}])
+def test_a_statement_from_sql_prepare_is_rewritten_again_when_it_must_be(analyst, options):
+    analyst.execute(f'SELECT 1; PREPARE "By region" AS {BY_REGION}; PREPARE plain AS SELECT 1')
+    for keeps, groups in [("off", 3), ("on", 5), ("off", 3)]:
+        analyst.execute(f"SET overlook.empty_groups = {keeps}")
+        assert analyst.execute('EXECUTE "By region"', **options).rowcount == groups
+        assert analyst.execute("EXECUTE plain", **options).fetchall() == [(1,)]
+    with refused("26000"):
+        analyst.execute("EXECUTE absent", **options)
