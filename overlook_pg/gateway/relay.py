@@ -15,7 +15,7 @@ from overlook_pg.gateway import limits, messages
 from overlook_pg.gateway.messages import FLUSH, SYNC, Fields, Message, Parse, Reader, ResultColumn
 from overlook_pg.gateway.stream import Stream, first_to_speak
 
-IDLE = b"I"
+IDLE, FAILED = b"I", b"E"
 OWN = b"overlook gateway"  # the name of its statement and its portal
 
 _LAST_REPLY = {
@@ -216,6 +216,8 @@ class Relay:
         if fields.get(b"V") in (b"FATAL", b"PANIC"):
             self.client.write(messages.report(b"E", fields))
             raise Ended
+        if b"overlook._" in fields.get(b"W", b""):
+            fields.pop(b"W", None)  # a trail through our own functions, which tools would print whole
         if handling.kept is not None:
             handling.kept.append(messages.report(b"E", fields))
         else:

@@ -13,7 +13,7 @@ from overlook_pg.errors import OverlookError, translate
 from overlook_pg.gateway import limits, messages, settings, tokens
 from overlook_pg.gateway.messages import Fields, Message, Parse, Reader
 from overlook_pg.gateway.prepared import Prepared, PreparedStatements
-from overlook_pg.gateway.relay import IDLE, OWN, Handling, Relay, Skipped, preparing
+from overlook_pg.gateway.relay import FAILED, IDLE, OWN, Handling, Relay, Skipped, preparing
 from overlook_pg.gateway.translator import LONGEST, Translation, Translator, needs_reading
 
 _SIZES = {
@@ -80,6 +80,9 @@ class Session:
         else:
             relay.send(message, _unread(message))
             relay.settle()
+        if relay.status == FAILED:
+            # PostgreSQL keeps a failed Query's portal past its memory, and may crash if told to execute it.
+            relay.ask(messages.close(b"P", b""))
         self._translator.expire()
         relay.ready()
 
@@ -125,6 +128,8 @@ class Session:
                 translation = self._translate(text, parse.types)
                 prepared = self._prepared.admitted(name, Prepared(text, parse.types, translation))
             except _FAILURES as error:
+                if not name:  # it replaces the unnamed statement, even by failing
+                    self._close(messages.close(b"S", name), hidden=b"3")
                 self._refuse(error)
                 return
             if translation.sql != text:
@@ -163,10 +168,12 @@ class Session:
         self._relay.send(message)
         self._translator.expire()
 
-    def _close(self, message: Message) -> None:
+    def _close(self, message: Message, hidden: bytes = b"") -> None:
         reader = Reader(message.body)
         kind, name = reader.take(1), reader.name()
-        self._relay.send(message, Handling(undo=self._prepared.set(name, None) if kind == b"S" else None))
+        self._relay.send(
+            message, Handling(hidden, undo=self._prepared.set(name, None) if kind == b"S" else None)
+        )
 
     def _call(self, message: Message) -> None:
         self._relay.catch_up()

@@ -13,7 +13,7 @@ from overlook_pg.gateway.executing import executed_name, renew, with_original
 from overlook_pg.gateway.listing import Listing
 from overlook_pg.gateway.relay import Ended, Relay, Skipped, fetching, preparing
 from overlook_pg.gateway.stream import Gone
-from overlook_pg.rewriter import Options, Rewritten, may_name_release, rewrite
+from overlook_pg.rewriter import Ask, Options, Rewritten, may_name_release, rewrite
 from overlook_pg.rewriter.grammar import MAX_BYTES as LONGEST
 
 __all__ = ["LONGEST", "Translation", "Translator", "needs_reading"]
@@ -28,16 +28,22 @@ _STAMP = f"""
            CASE WHEN pg_catalog.pg_current_xact_id_if_assigned() IS NOT NULL
                 THEN pg_catalog.gen_random_uuid() END""".encode()
 
-Stamp = tuple[str, ...]
+
+class Stamp(NamedTuple):
+    session: tuple[str, ...] = ()  # the settings, the role and the search path
+    moment: tuple[str, ...] = ()
 
 
 class Translation(NamedTuple):
     sql: str
-    stamp: Stamp = ()
+    stamp: Stamp = Stamp()
+    # The rewriter's questions, with each answer's hash, if the SQL rests on nothing else in the database.
+    asked: Sequence[tuple[str, int]] = ()
 
     @property
     def size(self) -> int:
-        return len(self.sql) + sum(map(len, self.stamp))
+        texts = [self.sql, *self.stamp.session, *self.stamp.moment, *(question for question, _ in self.asked)]
+        return sum(map(len, texts))
 
 
 def needs_reading(text: str) -> bool:
@@ -49,7 +55,7 @@ class Translator:
         self._relay = relay
         self._is_prepared = False
         self._is_fresh = False
-        self._stamp: Stamp = ()
+        self._stamp = Stamp()
         self._listing: Listing | None = None
         self._recent: dict[tuple[str, tuple[int, ...]], Translation] = {}
         self._recent_size = 0
@@ -68,24 +74,43 @@ class Translator:
         if not needs_reading(text):
             return Translation(text)
         stamp, key = self._current_stamp(), (text, tuple(types))
-        if translation := self._recent.get(key):
-            return translation
-        translation = self._anew(text, types, stamp)
+        known = self._recent.get(key)
+        if known and known.stamp == stamp:
+            return known
+        if known and self._still_holds(known, stamp):
+            translation = known._replace(stamp=stamp)
+        else:
+            translation = self._anew(text, types, stamp)
         size = len(text) + 8 * len(types) + translation.size
-        self._recent_size += size
+        self._recent_size += translation.size - known.size if known else size
         if self._recent_size > limits.RECENT_BYTES:
             self._recent, self._recent_size = {}, size
         self._recent[key] = translation
         return translation
 
+    def _still_holds(self, known: Translation, stamp: Stamp) -> bool:
+        """On a busy server each statement has its own moment. Asking again is cheaper than rewriting."""
+        if not known.asked or known.stamp.session != stamp.session:
+            return False
+        return all(hash(self._relay.value(question)) == answer for question, answer in known.asked)
+
     def _anew(self, text: str, types: Sequence[int], stamp: Stamp) -> Translation:
+        asked: list[tuple[str, int]] = []
+
+        def ask(question: str) -> str:
+            answer = self._relay.value(question)
+            asked.append((question, hash(answer)))
+            return answer
+
         try:
+            rewritten = _rewritten(text, ask, types, stamp) if may_name_release(text) else None
+            sql = with_original(rewritten.sql, text) if rewritten else text
             if name := executed_name(text):
                 renew(self._relay, name, lambda original: self.translate(original, ()).sql)
-            rewritten = self._rewritten(text, types, stamp) if may_name_release(text) else None
-            sql = with_original(rewritten.sql, text) if rewritten else text
+                asked.clear()
             if may_read_catalogs(text):
                 sql = with_releases(sql, self._current_listing) or sql
+                asked.clear()
             sql.encode(self._relay.codec)
         except (OverlookError, psycopg.Error, Gone, Ended, Skipped):
             raise
@@ -100,16 +125,7 @@ class Translator:
             raise OverlookError(
                 f"unexpected {type(error).__name__} in the gateway", "This is a bug in overlook-pg."
             ) from None
-        return Translation(sql, stamp)
-
-    def _rewritten(self, text: str, types: Sequence[int], stamp: Stamp) -> Rewritten | None:
-        try:
-            options = settings.options(stamp[: len(settings.NAMES)])
-        except InvalidArgument:
-            if rewrite(text, self._relay.value, Options(), types):  # other statements need no setting
-                raise
-            return None
-        return rewrite(text, self._relay.value, options, types)
+        return Translation(sql, stamp, asked)
 
     def _current_listing(self) -> Listing:
         self._listing = self._listing or Listing(self._relay)
@@ -122,7 +138,17 @@ class Translator:
             self._is_prepared = False
             [row] = self._relay.rows(*first, *fetching(_STAMP_NAME))
             self._is_prepared = self._is_fresh = True
-            stamp = tuple((value or b"").decode(self._relay.codec, "replace") for value in row)
-            if stamp != self._stamp:
-                self._stamp, self._listing, self._recent, self._recent_size = stamp, None, {}, 0
+            values = tuple((value or b"").decode(self._relay.codec, "replace") for value in row)
+            if (stamp := Stamp(values[:-2], values[-2:])) != self._stamp:
+                self._stamp, self._listing = stamp, None
         return self._stamp
+
+
+def _rewritten(text: str, ask: Ask, types: Sequence[int], stamp: Stamp) -> Rewritten | None:
+    try:
+        options = settings.options(stamp.session[: len(settings.NAMES)])
+    except InvalidArgument:
+        if rewrite(text, ask, Options(), types):  # other statements need no setting
+            raise
+        return None
+    return rewrite(text, ask, options, types)

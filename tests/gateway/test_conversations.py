@@ -65,7 +65,15 @@ def test_generated_conversations_go_as_with_the_server(shop, seed):
             for turn in [*map(wire.query, START), *conversation(random.Random(f"{seed} {number}"))]:
                 said.append(turn)
                 expected = list(comparable(server.ask(turn)))
+                if turn.startswith(b"Q"):  # as the gateway does, since executing it can crash the server
+                    server.ask(wire.close(b"P", ""), SYNC)
                 assert list(comparable(gateway.ask(turn))) == expected, said
+
+
+def test_a_failed_querys_portal_cannot_be_executed(shop):
+    with Wire(shop.dsn()) as client:
+        client.ask(wire.query("BEGIN; DEALLOCATE absent"))
+        assert list(comparable(client.ask(wire.execute(""), SYNC))) == [(b"E", "34000"), (b"Z", b"E")]
 
 
 def test_a_client_may_send_everything_before_it_reads(shop):

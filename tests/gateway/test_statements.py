@@ -2,10 +2,12 @@
 
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from unittest import mock
 
 import psycopg
 import pytest
 
+from overlook_pg.gateway import translator
 from tests.gateway.shop import BY_REGION, REGIONS, TOTAL, psql
 from tests.server.growing import publish_visits, refresh
 from tests.server.helpers import DIGITS, EXACT, column, notices, publish_digits, refused, rows, value
@@ -129,6 +131,13 @@ def test_an_errors_position_is_in_the_clients_text(warm):
     assert text[int(caught.value.diag.statement_position) - 1 :] == "absent"
 
 
+def test_a_refusal_from_the_server_has_its_hint_and_no_trail(warm):
+    with pytest.raises(psycopg.Error) as caught:
+        warm.execute("SELECT region, paid, items, count(*) FROM orders GROUP BY 1, 2, 3")
+    assert (caught.value.sqlstate, caught.value.diag.context) == ("OV005", None)
+    assert "Leave out" in caught.value.diag.message_hint
+
+
 def test_notifications_and_functions_pass_through(shop, analyst):
     analyst.execute("LISTEN news")
     shop.db.admin.execute("NOTIFY news, 'hello'")
@@ -228,3 +237,12 @@ def test_a_statement_from_sql_prepare_is_rewritten_again_when_it_must_be(analyst
         assert analyst.execute("EXECUTE plain", **options).fetchall() == [(1,)]
     with refused("26000"):
         analyst.execute("EXECUTE absent", **options)
+
+
+def test_others_commits_do_not_make_it_rewrite_again(shop, analyst, monkeypatch):
+    spy = mock.Mock(wraps=translator.rewrite)
+    monkeypatch.setattr(translator, "rewrite", spy)
+    for _ in range(3):
+        assert value(analyst, TOTAL) == 600
+        shop.db.admin.execute("SELECT pg_current_xact_id()")
+    assert spy.call_count == 1
