@@ -87,25 +87,32 @@ def export(
     replace: Annotated[
         bool, typer.Option("--replace", help="Overwrite an earlier export, and tables of the same names.")
     ] = False,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option("--columns", metavar="A,B", help="Also export these columns together. May be repeated."),
+    ] = None,
     dsn: Dsn = None,
     format: Format = OutputFormat.TABLE,
 ) -> None:
-    """Write a release's noisy views and policy as ordinary tables in another database."""
+    """Write a release's noisy counts, measures and policy as ordinary tables in another database."""
     from overlook_pg.errors import InvalidArgument
     from overlook_pg.export import export_release
 
     if not to.strip():
         raise InvalidArgument("--to is empty", "Give a database name, a connection string or a URI.")
+    sets = [[name.strip() for name in each.split(",")] for each in columns or ()]
     with (
         open_asking_for_password(dsn) as source,
         open_asking_for_password(to) as target,
         progress("Exporting") as step,
     ):
         done = export_release(
-            source, release, target, schema, replace, lambda table: step(f"Exporting {table}")
+            source, release, target, schema, replace, lambda table: step(f"Exporting {table}"), sets
         )
     print_rows(
         ["schema", "table", "rows"], [(done.schema, *each) for each in done.rows_by_table.items()], format
     )
-    for columns in done.left_out:
-        warn(f"the synopsis of {', '.join(columns)} has too many cells for a table, and was left out.")
+    for names in done.left_out:
+        warn(f"the synopsis of {', '.join(names)} has too many cells for a table, and was left out.")
+    if done.unasked and not sets:
+        note(f"{done.unasked:,} more sets of columns were published together. --columns A,B exports one.")

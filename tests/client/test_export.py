@@ -1,7 +1,18 @@
 import pytest
 
-from overlook_pg import Client, NotAllowed, OverlookError, UnknownRelease
+from overlook_pg import (
+    Client,
+    InvalidArgument,
+    NotAllowed,
+    NotPublished,
+    OverlookError,
+    UnknownColumn,
+    UnknownRelease,
+)
 from overlook_pg.export import export_release
+from tests.cli.running import succeeds
+from tests.server.growing import publish_visits, refresh
+from tests.server.helpers import EXACT, column, rows, value
 
 POLICY = {
     "epsilon": 0.004,
@@ -136,3 +147,106 @@ def test_the_target_needs_none_of_the_sources_types(db, bare_db, storage):
         ("l", "a", 1)
     ]
     assert bare_db.admin.execute("TABLE t_total").fetchall() == [(1,)]
+
+
+SALES = {
+    "epsilon": EXACT,
+    "columns": {
+        "sum": {"values": ["a", "b"]},
+        "size": {"min": 0, "max": 599, "step": 2},
+        "paid": {"values": [True, False]},
+    },
+    "measures": {"price": {"min": 0, "max": 20}, "size": {"min": 0, "max": 600}},
+    "together": 3,
+    "distinct": [{"column": "size"}, {"column": "price", "by": ["sum", "paid"]}],
+}
+
+
+@pytest.fixture
+def sales(db):
+    db.curator.execute(
+        """CREATE TABLE sales AS
+           SELECT (ARRAY['a', 'b'])[n % 3] AS sum, nullif(n % 600, 7) AS size, nullif(n % 5, 0) > 2 AS paid,
+                  (n % 29)::numeric(4, 2) AS price
+           FROM generate_series(1, 3000) AS n"""
+    )
+    return db
+
+
+def test_measures_and_grouped_distinct_counts_equal_the_sources(sales, bare_db):
+    sales.publish("s", "sales", SALES)
+    done = export_release(sales.analyst, "s", bare_db.admin, columns=[["size", "sum"], ["paid"]])
+    assert (done.left_out, done.unasked) == ([], 3)
+    clamped = "sum(least(price, 20))::float8, round(avg(least(price, 20)), 6)"
+    moments = "round(sum::numeric, 2)::float8, round(mean::numeric, 6) AS mean"
+    price = "measure = 'price' AND mean IS NOT NULL"
+    for exported, truth in {
+        f"{moments} FROM s_measures WHERE {price}": f"{clamped} FROM sales",
+        f"paid, {moments} FROM s_measures_by_paid WHERE {price}": f"paid, {clamped} FROM sales GROUP BY 1",
+        f"size, sum_2, {moments} FROM s_measures_by_size_sum WHERE {price}": (
+            f"size / 2 * 2 AS size, sum AS kind, {clamped} FROM sales GROUP BY 1, 2"
+        ),
+        "* FROM s_by_size_sum WHERE count > 0": "size / 2 * 2, sum, count(*) FROM sales GROUP BY 1, 2",
+        "sum, paid, count FROM s_distinct_price_by_sum_paid": (
+            "sum, paid, count(DISTINCT price) FROM sales GROUP BY 1, 2"
+        ),
+        "column_name, count FROM s_distinct_counts": "'size', count(DISTINCT size) FROM sales",
+    }.items():
+        found = rows(bare_db.admin, f"SELECT {exported} ORDER BY 1, 2")
+        assert found == rows(sales.curator, f"SELECT {truth} ORDER BY 1, 2"), exported
+    assert done.rows_by_table["s_measures_by_size_sum"] == 2 * 301 * 3
+
+
+def test_exported_measures_have_the_releases_noise_and_intervals(sales, bare_db):
+    sales.publish("s", "sales", SALES | {"epsilon": 2, "delta": 1e-7, "together": 2})
+    export = ["export", "s", "-d", sales.dsn("analyst"), "--to", bare_db.dsn()]
+    assert "3 more sets of columns" in succeeds(*export).err
+    asked = Client(sales.analyst).measure_buckets("s", "price", "paid")
+    assert [row[-6:] for row in asked] == [
+        row[-6:]
+        for row in rows(bare_db.admin, "TABLE s_measures_by_paid")
+        if row[:2] in [("price", True), ("price", False)]
+    ]
+    assert str(value(bare_db.admin, "SELECT delta FROM s_policy")) == "1E-7"
+    assert "s_by_paid_sum" in succeeds(*export, "--replace", "--columns", "paid, sum").out
+    for names, error in [
+        ("size sum paid", NotPublished),
+        ("price", UnknownColumn),
+        ("sum sum", InvalidArgument),
+    ]:
+        with pytest.raises(error):
+            export_release(sales.analyst, "s", bare_db.admin, replace=True, columns=[names.split()])
+
+
+def test_a_repeated_export_shows_the_new_periods(db, bare_db):
+    publish_visits(db, distinct=[{"column": "person"}])
+
+    def export(**options):
+        export_release(db.analyst, "t", bare_db.admin, replace=True, columns=[["at", "colour"]], **options)
+
+    export()
+    bare_db.admin.execute("CREATE VIEW board AS SELECT sum(count) FROM t_by_at_colour")
+    refresh(db.curator, "2024-01-22")
+    export()
+    assert (
+        value(bare_db.admin, "TABLE board") == value(bare_db.admin, "SELECT sum(count) FROM t_by_x") == 2100
+    )
+    assert value(bare_db.admin, "SELECT closed_through FROM t_policy") == "2024-01-22 00:00:00-05"
+    assert column(bare_db.admin, "SELECT count FROM t_distinct_person_by_at ORDER BY at") == [7, 7, 7, 0]
+    weekly = "SELECT sum(sum)::int FROM t_measures_by_at_colour GROUP BY at ORDER BY at"
+    assert column(bare_db.admin, weekly) == [14 * sum(range(50))] * 3 + [0]
+    with pytest.raises(OverlookError, match="changed during the export"):
+        export(on_table=lambda _: refresh(db.curator, "2024-01-29"))
+    assert value(bare_db.admin, "TABLE board") == 2100
+
+
+def test_a_table_of_an_earlier_version_gains_columns_under_its_views(source, bare_db):
+    export_release(source.analyst, "visits", bare_db.admin)
+    bare_db.admin.execute(
+        """ALTER TABLE visits_policy DROP delta, DROP unit, DROP period_column, DROP closed_through;
+           CREATE VIEW cost AS SELECT release FROM visits_policy"""
+    )
+    export_release(source.analyst, "visits", bare_db.admin, replace=True)
+    assert rows(bare_db.admin, "SELECT release, unit FROM cost NATURAL JOIN visits_policy") == [
+        ("visits", "one row")
+    ]
