@@ -21,7 +21,7 @@ _FIELDS = ["release", "closed", "closed_through", "periods_left", "late_rows", "
 def refresh(
     release: Annotated[
         str | None,
-        typer.Argument(metavar="[RELEASE]", help="Default: every growing release that you published."),
+        typer.Argument(metavar="[RELEASE]", help="Default: every growing release that you may refresh."),
     ] = None,
     through: Through = None,
     check_all: Annotated[
@@ -88,7 +88,7 @@ def _each_growing(
     if others and len(others) == len(growing):
         raise NotAllowed(
             f"you may refresh none of the growing releases: {some_of(others)}",
-            "Connect as the role that published them: see published_by in overlook.releases.",
+            "Connect as a curator who can read their sources, or as the role that published them.",
         )
     if talkative and others:
         note(f"Left to other curators: {some_of(others)}.")

@@ -67,7 +67,9 @@ def _growth_lines(report: Report) -> list[str]:
         "Each +/- is for all of them together, near the end."
     ]
     if unit := report["privacy_unit"]:
-        lines.append(f"The total is paid again for each period in which one {unit['column']} has rows.")
+        lines.append(
+            f"The total is for one period. Each further one weakens the protection of a {unit['column']}."
+        )
     return lines
 
 

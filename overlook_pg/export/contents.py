@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from itertools import count
 from typing import Any
 
-from psycopg.sql import SQL, Composable, Identifier, Literal
+from psycopg.sql import NULL, SQL, Composable, Composed, Identifier, Literal
 
 from overlook_core import limits
 from overlook_core.errors import shown, suggestion
@@ -30,25 +30,28 @@ _DISTINCT_COUNTS = """
     FROM (SELECT * FROM overlook.synopses WHERE release = {release} AND synopsis = ANY({numbers}) OFFSET 0)
         AS listed, {api}.private_distinct_count({release}, columns[1]) AS noisy
     ORDER BY synopsis"""
-_MEASURES = """
-    SELECT column_name AS measure, low, high, {moments}
-    FROM (SELECT * FROM overlook.measures WHERE release = {release} OFFSET 0) AS measures,
-        {api}.private_sum({release}, column_name) AS sums, {api}.private_mean({release}, column_name) AS means
-    ORDER BY position"""
+_MEASURES = """(SELECT column_name AS measure, low, high, position FROM overlook.measures
+                WHERE release = {release} AND column_name = ANY({names}) OFFSET 0) AS measures"""
+_OVERALL = "SELECT measure, low, high, {moments} FROM {measures}, {box} ORDER BY position"
 _CELLS = "(SELECT low FROM overlook.column_cells({release}, {column}) UNION ALL SELECT NULL) AS {alias}"
 _MEASURE_CELLS = """
     LATERAL (
         SELECT x_low, {fields}
         FROM overlook.measure_buckets({release}, measure, {column}, x_buckets => {cells}, filter => {filter})
         UNION ALL
-        SELECT NULL, {moments}
-        FROM {api}.private_sum({release}, measure, {missing}) AS sums,
-             {api}.private_mean({release}, measure, {missing}) AS means
+        SELECT NULL, {moments} FROM {missing}
     ) AS noisy(low)"""
 _OF_ONE_BOX = SQL(
     "sums.value AS sum, sums.ci_low AS sum_ci_low, sums.ci_high AS sum_ci_high, "
     "means.value AS mean, means.ci_low AS mean_ci_low, means.ci_high AS mean_ci_high"
 )
+# A mean is NULL where no more than its range is known, as in overlook.measure_buckets.
+_ONE_BOX = """
+    {api}.private_sum({release}, measure, {filter}) AS sums
+    LEFT JOIN LATERAL (
+        SELECT * FROM {api}.private_mean({release}, measure, {filter})
+        WHERE ci_low > measures.low::float8 OR ci_high < measures.high::float8 OR measures.low = measures.high
+    ) AS means ON true"""
 
 
 class Contents:
@@ -77,8 +80,9 @@ class Contents:
                 self._add(f"by_{'_'.join(columns)}", self._counts(columns))
                 sets.append(columns)
         self._add_distinct_counts()
-        if any(each["kind"] == "measure" for each in self._synopses):
-            self._add("measures", self._sql(_MEASURES, moments=_OF_ONE_BOX))
+        if names := sorted({each["measure"] for each in self._of_kind("measure")}):
+            measures, box = self._sql(_MEASURES, names=Literal(names)), self._sql(_ONE_BOX, filter=NULL)
+            self._add("measures", self._sql(_OVERALL, moments=_OF_ONE_BOX, measures=measures, box=box))
             for columns in filter(None, sets):
                 self._add_measures(columns)
 
@@ -146,6 +150,7 @@ class Contents:
             self.left_out += [[*columns, measure] for measure in measures]
             return
         fields = SQL(", ").join(map(Identifier, _MOMENTS))
+        in_missing = SQL("{} || jsonb_build_object({}, NULL)").format(_filter(others), last)
         noisy = self._sql(
             _MEASURE_CELLS,
             fields=fields,
@@ -153,14 +158,14 @@ class Contents:
             column=Literal(last),
             cells=Literal(self._columns[last]["cells"]),
             filter=_filter(others),
-            missing=SQL("{} || jsonb_build_object({}, NULL)").format(_filter(others), last),
+            missing=self._sql(_ONE_BOX, filter=in_missing),
         )
         bounds = dict(zip(others, _bounds(others), strict=True)) | {last: Identifier("noisy", "low")}
         query = self._sql(
-            "SELECT measure, {typed}, {fields} FROM unnest({measures}::text[]) AS measure, {cells}",
+            "SELECT measure, {typed}, {fields} FROM {measures}, {cells}",
             typed=self._typed(columns, [bounds[name] for name in columns], ["measure", *_MOMENTS]),
             fields=fields,
-            measures=Literal(measures),
+            measures=self._sql(_MEASURES, names=Literal(measures)),
             cells=SQL(", ").join([*self._cells(others), noisy]),
         )
         self._add(f"measures_by_{'_'.join(columns)}", query)
@@ -180,7 +185,7 @@ class Contents:
             parts.append(SQL("{}::{} AS {}").format(bound, SQL(_TYPES.get(kind, kind)), Identifier(alias)))
         return SQL(", ").join(parts)
 
-    def _sql(self, template: str, **parts: Composable) -> Composable:
+    def _sql(self, template: str, **parts: Composable) -> Composed:
         return SQL(template).format(release=self._release, api=Identifier(self._api), **parts)
 
     def _add(self, suffix: str, query: Composable) -> None:

@@ -103,7 +103,7 @@ def test_check_and_preview_take_growth(curator, tmp_path, unit):
     (file := tmp_path / "growing.json").write_text(json.dumps(POLICY | unit))
     checked = succeeds("policy", "check", file, "--table", "t").out
     assert "It grows by at, for 3,966 periods" in checked
-    assert ("paid again for each period" in checked) == bool(unit)
+    assert ("total is for one period" in checked) == bool(unit)
     preview = ["preview", "t", "--policy", file, "--format=json"]
     kept = 14 * 210 + 204 if unit else 10_000  # 14 capped weeks, and 49 hours
     for more, columns in {

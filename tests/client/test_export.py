@@ -156,7 +156,7 @@ SALES = {
         "size": {"min": 0, "max": 599, "step": 2},
         "paid": {"values": [True, False]},
     },
-    "measures": {"price": {"min": 0, "max": 20}, "size": {"min": 0, "max": 600}},
+    "measures": {"price": {"min": 0, "max": 20}, "size": {"min": 0, "max": 30}},
     "together": 3,
     "distinct": [{"column": "size"}, {"column": "price", "by": ["sum", "paid"]}],
 }
@@ -167,7 +167,7 @@ def sales(db):
     db.curator.execute(
         """CREATE TABLE sales AS
            SELECT (ARRAY['a', 'b'])[n % 3] AS sum, nullif(n % 600, 7) AS size, nullif(n % 5, 0) > 2 AS paid,
-                  (n % 29)::numeric(4, 2) AS price
+                  n % 29 AS price
            FROM generate_series(1, 3000) AS n"""
     )
     return db
@@ -177,8 +177,8 @@ def test_measures_and_grouped_distinct_counts_equal_the_sources(sales, bare_db):
     sales.publish("s", "sales", SALES)
     done = export_release(sales.analyst, "s", bare_db.admin, columns=[["size", "sum"], ["paid"]])
     assert (done.left_out, done.unasked) == ([], 3)
-    clamped = "sum(least(price, 20))::float8, round(avg(least(price, 20)), 6)"
-    moments = "round(sum::numeric, 2)::float8, round(mean::numeric, 6) AS mean"
+    clamped = "sum(least(price, 20))::float8, avg(least(price, 20))::float8"
+    moments = "sum, mean"
     price = "measure = 'price' AND mean IS NOT NULL"
     for exported, truth in {
         f"{moments} FROM s_measures WHERE {price}": f"{clamped} FROM sales",
@@ -193,7 +193,10 @@ def test_measures_and_grouped_distinct_counts_equal_the_sources(sales, bare_db):
         "column_name, count FROM s_distinct_counts": "'size', count(DISTINCT size) FROM sales",
     }.items():
         found = rows(bare_db.admin, f"SELECT {exported} ORDER BY 1, 2")
-        assert found == rows(sales.curator, f"SELECT {truth} ORDER BY 1, 2"), exported
+        true = rows(sales.curator, f"SELECT {truth} ORDER BY 1, 2")
+        assert [tuple(row) for row in found] == [pytest.approx(tuple(row), abs=1e-6) for row in true], (
+            exported
+        )
     assert done.rows_by_table["s_measures_by_size_sum"] == 2 * 301 * 3
 
 

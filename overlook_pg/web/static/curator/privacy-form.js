@@ -83,7 +83,7 @@ export function unitForm(session) {
     section(
       "Privacy unit",
       unit?.get("per")
-        ? "Each person is protected in one period. Someone with rows in 12 periods gets 12 times ε."
+        ? "Each person is protected in one period. Someone with rows in 12 periods gets 12 times ε, or worse with δ."
         : "If one person can have several rows, choose the column that names the person.",
       el("div.fields", {}, field("Protect", protects), cap && field("Most rows kept", cap)),
     ),
