@@ -3,13 +3,16 @@
 import json
 import sys
 from enum import StrEnum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 from overlook_pg.cli.options import Confidence, Dsn, Format, OutputFormat, Release
 from overlook_pg.cli.output import note, plain, print_rows, progress, warn
 from overlook_pg.cli.session import open_asking_for_password
+
+if TYPE_CHECKING:
+    from overlook_pg.rewriter import options
 
 
 class EmptyGroups(StrEnum):
@@ -42,7 +45,8 @@ def sql(
 
     text = _read_query() if query == "-" else query
     is_for_people = format == OutputFormat.TABLE and not explain
-    groups = (empty_groups or (EmptyGroups.HIDE if is_for_people else EmptyGroups.LAST)).value
+    chosen = empty_groups or (EmptyGroups.HIDE if is_for_people else EmptyGroups.LAST)
+    groups = cast("options.EmptyGroups", chosen.value)
     with client_owning(open_asking_for_password(dsn)) as client:
         client.keep_hint = "--empty-groups keep keeps them."
         if explain:
