@@ -2,23 +2,13 @@
 
 import json
 import sys
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import Annotated, Literal
 
 import typer
 
 from overlook_pg.cli.options import Confidence, Dsn, Format, OutputFormat, Release
 from overlook_pg.cli.output import note, plain, print_rows, progress, warn
 from overlook_pg.cli.session import open_asking_for_password
-
-if TYPE_CHECKING:
-    from overlook_pg.rewriter import options
-
-
-class EmptyGroups(StrEnum):
-    HIDE = "hide"
-    LAST = "last"
-    KEEP = "keep"
 
 
 def sql(
@@ -29,7 +19,7 @@ def sql(
         bool, typer.Option("--explain", help="Print the rewritten SQL in place of its rows.")
     ] = False,
     empty_groups: Annotated[
-        EmptyGroups | None,
+        Literal["hide", "last", "keep"] | None,
         typer.Option(
             "--empty-groups",
             help="Groups that noise could explain: hide them, list them last, or keep them in subqueries too."
@@ -45,8 +35,7 @@ def sql(
 
     text = _read_query() if query == "-" else query
     is_for_people = format == OutputFormat.TABLE and not explain
-    chosen = empty_groups or (EmptyGroups.HIDE if is_for_people else EmptyGroups.LAST)
-    groups = cast("options.EmptyGroups", chosen.value)
+    groups = empty_groups or ("hide" if is_for_people else "last")
     with client_owning(open_asking_for_password(dsn)) as client:
         client.keep_hint = "--empty-groups keep keeps them."
         if explain:
