@@ -48,9 +48,9 @@ def _questions(release: Report) -> Iterator[str]:
     people = [each for each in synopses if each["kind"] == "distinct" and not period]
     for each in [each for each in people if len(each["by"] or ()) == 1 and each["by"][0] in groups][:1]:
         yield grouped(each["by"][0], f"count(DISTINCT {_name(each['columns'][0])})")
+    for each in sorted(columns, key=lambda each: each["cells"])[: 2 - bool(groups)]:
+        if each["name"] not in list(groups)[-1:]:
+            yield f"SELECT {_name(each['name'])}, count(*) FROM {table} GROUP BY 1 ORDER BY 1"
     for each in release["measures"][:1]:
         yield f"SELECT avg({_name(each['name'])}) FROM {table}"
     yield f"SELECT count(*) FROM {table}"
-    for each in columns:
-        if each["name"] not in list(groups)[-1:]:
-            yield f"SELECT {_name(each['name'])}, count(*) FROM {table} GROUP BY 1 ORDER BY 1"

@@ -63,6 +63,19 @@ def test_any_table_gives_a_valid_policy(epsilon, rows):
     assert layout.discovery + sum(each.epsilon for each in layout.synopses) == Decimal(epsilon)
 
 
+def test_a_small_table_gets_ranges_that_are_too_wide_rather_than_too_narrow():
+    table = {name: (type_name, values[:4000].tolist()) for name, (type_name, values) in NUMBERS.items()}
+    table["month"] = ("bigint", [1 + n % 12 for n in range(4000)])
+    held = []
+    for seed in range(5):
+        for name, spec in choose(table, seed)[0].policy["columns"].items():
+            held += [
+                np.mean([spec["min"] <= each < spec["max"] + spec["step"] for each in table[name][1][:600]])
+            ]
+    assert np.quantile(held, 0.05) > 0.95  # a tail of fewer people than the threshold is only guessed at
+    assert np.mean(held) > 0.98
+
+
 def test_steps_are_natural():
     assert only("double precision", [float(n % 5 + 1) for n in range(ROWS)])[0] == {
         "min": 1, "max": 5, "step": 1, "clamp": True,

@@ -123,3 +123,13 @@ def test_a_growing_release_asks_each_shard_only_for_the_new_periods(db, clusters
     assert re.search(
         r"Remote SQL: .*day >= '2013-03-01'.*day < '2013-06-01'.*GROUP BY", clusters[0].log.read_text()
     )
+
+
+def test_discovery_finds_over_shards_what_it_finds_in_one_table(db):
+    found = []
+    for table in ("t", "whole"):
+        db.publish("found", table, {"epsilon": EXACT, "delta": 1e-8, "columns": "auto", "together": 1})
+        found += column(db.analyst, "SELECT policy FROM overlook.releases WHERE release = 'found'")
+        db.curator.execute("SELECT overlook.retract('found')")
+    assert found[0] == found[1]
+    assert found[0]["columns"]["word"]["values"] == ["A", "Z", "a", "é"]

@@ -143,6 +143,22 @@ def test_no_value_raises_an_error(db):
     assert value(db.analyst, "SELECT count FROM private_count('t')") == 180
 
 
+def test_one_persons_spelling_and_rows_without_a_person_change_nothing(db):
+    db.curator.execute(
+        "CREATE COLLATION folded (provider = icu, locale = 'und-u-ks-level2', deterministic = false)"
+    )
+    crowd = """SELECT n AS person, (ARRAY['b', 'a'])[1 + n % 2] COLLATE folded AS word,
+                      (n % 3)::numeric AS x, (n % 3)::float8 AS f FROM generate_series(1, 600) AS n"""
+    first = """SELECT 0 AS person, 'A' COLLATE folded AS word, 1.000 AS x, '-0'::float8 AS f
+               UNION ALL SELECT NULL, 'nobody', 9, 9 FROM generate_series(1, 99)"""
+    texts = []
+    for name, query in {"plain": crowd, "spelled": f"{first} UNION ALL {crowd}"}.items():
+        found(db, query, name, epsilon=EXACT, privacy_unit=PEOPLE)
+        texts += column(db.analyst, "SELECT policy::text FROM overlook.releases WHERE release = %s", name)
+    assert texts[0] == texts[1]
+    assert '["a", "b"]' in texts[0]
+
+
 @pytest.fixture
 def unreadable(db):
     """A source that fails if a row of it is read."""

@@ -21,6 +21,7 @@ from overlook_core.postgres import spi
 from overlook_core.postgres.source import Rows
 from overlook_core.trusted import discovery
 from overlook_core.trusted.discovery import Discovery
+from overlook_core.trusted.publishing import _check_accounts
 from tests.server.helpers import value
 
 TYPES = {"person": "integer", "day": "date", "word": "text"}
@@ -175,6 +176,11 @@ def test_the_release_must_pay_for_every_round(over):
     ]:
         with pytest.raises(ValueError, match=r"does not pay|other periods"):
             found.settle(other, closed)
+    _check_accounts(layout)
+    unpaid = layout_of(unit, 1, paid=Fraction(0))
+    for overspent in (layout._replace(synopses=unpaid.synopses), layout._replace(rho=unpaid.rho)):
+        with pytest.raises(ValueError, match="more than epsilon"):
+            _check_accounts(overspent)
 
 
 @pytest.mark.parametrize("synopses", [[], [{"columns": ["word"], "epsilon": 0.25}]], ids=len)

@@ -113,3 +113,12 @@ def test_a_character_that_latin1_lacks_is_refused(db):
     with pytest.raises(OverlookError, match="LATIN1") as caught:
         Client(db.analyst).count("zählung", filter={"stadt": "Łódź"})
     assert "UTF8 database" in caught.value.hint
+
+
+def test_discovery_finds_accented_values(db):
+    db.curator.execute(f"CREATE TABLE viele AS SELECT one.* FROM {TABLE} AS one, generate_series(1, 20)")
+    db.publish("gefunden", "viele", {"epsilon": EXACT, "delta": 1e-8, "columns": "auto"})
+    found = value(db.analyst, "SELECT policy -> 'columns' FROM overlook.releases WHERE release = 'gefunden'")
+    assert (found["stadt"]["values"], found["größe"]["max"]) == (["Bern", "Zürich", "l'Aÿ\\"], 4)
+    assert counts(db.analyst, "gefunden", "stadt")[:3] == [20, 40, 20]
+    db.curator.execute("SELECT overlook.retract('gefunden')")

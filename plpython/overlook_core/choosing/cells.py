@@ -10,7 +10,7 @@ from overlook_core.choosing import catalog
 from overlook_core.choosing.catalog import Column
 from overlook_core.choosing.constraints import listed_values, stated_bounds
 from overlook_core.choosing.rulers import ceil_to, floor_to, month_of, round_up
-from overlook_core.choosing.spread import Spread, best_bound, sample_of
+from overlook_core.choosing.spread import Spread, best_bound
 from overlook_core.policy import clock, types
 from overlook_core.policy.questions import Tally
 from overlook_core.policy.specs import Spec
@@ -62,8 +62,8 @@ def categories(tally: Tally, people: int, threshold: int, most: int) -> Spec:
         raise LeftOut("most of its values are too rare to list, as in an identifier or free text")
     if isinstance(kept[0], int):
         return {"values": list(map(Decimal, kept))}
-    label = "other"
-    while label in tally:
+    label, taken = "other", {each.lower() for each in kept}
+    while label in taken:
         label = f"({label})"
     return {"values": kept, "other": True if label == "other" else label}
 
@@ -129,8 +129,7 @@ def measure_bounds(column: Column, kind: ColumnType, spread: Spread, noise: floa
     least, greatest = _stated(column, kind)
     unit = spread.ruler.unit or 0
     if spread.cells:
-        cells = spread.with_unseen()
-        sample = sample_of(cells, unit)
+        cells, sample = spread.with_unseen(), spread.sample()
         high = best_bound(sample, unit, cells[0].low, cells[-1].high - unit, noise)
         low = -best_bound([(-value, weight) for value, weight in sample], unit, -high, -cells[0].low, noise)
         low = 0 if 0 < low < high / 4 else low  # a sum is better for it, and a mean hardly worse
@@ -153,7 +152,7 @@ def measure_bounds(column: Column, kind: ColumnType, spread: Spread, noise: floa
 
 def clamping_bias(spread: Spread, bounds: Spec) -> float:
     """Roughly how far these bounds move the mean, as a part of the values' usual size."""
-    sample = sample_of(spread.with_unseen(), spread.ruler.unit or 0)
+    sample = spread.sample()
     low, high = float(bounds["min"]), float(bounds["max"])
     size = sum(weight * abs(value) for value, weight in sample)
     return sum(weight * (min(max(value, low), high) - value) for value, weight in sample) / (size or 1)

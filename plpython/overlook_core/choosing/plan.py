@@ -11,7 +11,7 @@ from overlook_core.choosing import catalog, cells
 from overlook_core.choosing.cells import LeftOut
 from overlook_core.choosing.request import AUTO, Choices, Document, Request
 from overlook_core.choosing.rulers import ruler_for
-from overlook_core.choosing.spread import Spread, best_bound, excess, sample_of
+from overlook_core.choosing.spread import Spread, best_bound, excess
 from overlook_core.choosing.survey import Findings, Wanted
 from overlook_core.policy import clock, types
 from overlook_core.policy.layout import Layout
@@ -59,7 +59,7 @@ class Planner:
         self._request, self._frame, self._findings = request, frame, findings
         self._closed_through = closed_through
         rows = findings.spreads.get(None)
-        self._rows = sample_of(rows.with_unseen(), 1) if rows and rows.cells else [(1.0, 1.0)]  # of a person
+        self._rows = rows.sample() if rows and rows.cells else [(1.0, 1.0)]  # of a person
         # That of one count of people, if it had all the budget that is `left`.
         if frame.rho is None:
             self._deviation = math.sqrt(2) / float(frame.epsilon) / left
@@ -232,14 +232,16 @@ class Planner:
             )
         if unit and cut >= _NOTABLE:
             yield (
-                f"The cap of {choices.max_rows:,} for each {unit.column} leaves out some {cut:.0%} of the "
-                "rows, or more if a few people have very many."
+                f"The cap of {choices.max_rows:,} for each {unit.column} leaves out roughly {cut:.0%} of the "
+                "rows, going by the noisy counts."
             )
-        for name, bounds in choices.measures.items():
-            spread = self._findings.spreads.get(name)
-            if spread and spread.cells and abs(bias := cells.clamping_bias(spread, bounds)) >= _NOTABLE:
-                side = "high" if bias > 0 else "low"
-                yield f"Clamping makes the mean of {name} some {abs(bias):.0%} too {side}."
+        spreads = {name: each for name, each in self._findings.spreads.items() if each.cells}
+        if moved := [
+            name
+            for name, bounds in choices.measures.items()
+            if name in spreads and abs(cells.clamping_bias(spreads[name], bounds)) >= _NOTABLE
+        ]:
+            yield f"Clamping may move the means of {', '.join(moved)}. A preview shows by how much."
         if self._request.period_step:
             period = self._request.period
             yield f"Rows with {period} before {choices.columns[period]['min']} are not counted."

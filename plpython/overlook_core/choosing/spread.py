@@ -12,9 +12,9 @@ from overlook_core.policy.questions import Precision, Tally
 from overlook_core.policy.types import Value
 
 _SURELY = 2.5  # deviations, for a gap between counts to be more than noise
-_NEGLIGIBLE = 0.002  # of the people
+_NEGLIGIBLE, _MANY = 0.002, 0.02  # of the people
 _BIAS_WEIGHT = 2  # against noise: an interval shows the noise, and not what a bound has cut
-_PARTS, _STEEPEST = 16, 3
+_PARTS, _STEEPEST, _GENTLEST_FALL = 16, 3, 0.7
 
 Sample = list[tuple[float, float]]  # values, with weights that add up to 1
 
@@ -31,6 +31,7 @@ class Spread:
         self.ruler, self.cells, self.nulls = ruler, list[Cell](), 0
         self.unseen = 0.0  # people in first cells that did not pass
         self._edges: list[Value] = []
+        self._tail: list[Cell] = []  # a guess at the cells above those that passed
         self._sharp: set[Value] = set()  # edges with nobody just beyond them
 
     @property
@@ -54,6 +55,20 @@ class Spread:
     def learn_first(self, tally: Tally, people: float, precision: Precision) -> None:
         self.cells, self.nulls = self._passed(tally), tally.get(None, 0)
         self.unseen = _gap(people - sum(tally.values()), len(tally), precision, people)
+        self._tail = list(self._thinning(precision.threshold))
+
+    def _thinning(self, threshold: int) -> Iterator[Cell]:
+        """The last two cells' fall, carried on. If the next should then have passed, the values end."""
+        if len(self.cells) < 2 or self.cells[-2].low <= 0:
+            return
+        people = self.cells[-1].people
+        fall = people / self.cells[-2].people
+        if fall < _GENTLEST_FALL and people * fall < 2 * threshold:
+            above = [each for each in self._edges if each >= self.cells[-1].high]
+            for low, high in pairwise(above[:4]):
+                fall = min(fall**1.2, threshold / people)
+                people *= fall
+                yield Cell(low, high, people)
 
     def wide_ends(self) -> list[Cell]:
         if not self.cells:
@@ -104,12 +119,19 @@ class Spread:
         ]
         return sorted(parts + added)
 
+    def sample(self) -> Sample:
+        """For sums, which the few largest values matter to."""
+        cells, top = self.with_unseen(), self.cells[-1].high
+        if self._tail and self._tail[0].low == top:
+            cells = [each for each in cells if each.low < top] + self._tail
+        return _sample_of(cells, self.ruler.unit or 0)
+
     def with_unseen(self) -> list[Cell]:
         """People in no cell are taken to lie just beyond the ends, but not down to zero or across it."""
         low, high = self.cells[0].low, self.cells[-1].high
         if not self.unseen:
             return self.cells
-        reach = (high - low) * Fraction(1, 2 if self.unseen > 0.03 * self.people else 4)
+        reach = (high - low) * Fraction(min(math.ceil(20 * self.unseen / self.people), 4), 8)
         reach = ceil_to(reach, self.ruler.unit) if self.ruler.unit else reach
         below = max(low - reach, min(low, self.ruler.unit or 0)) if low >= 0 else low - reach
         tails = [(below, low)] * (low not in self._sharp) + [(high, high + reach)] * (high not in self._sharp)
@@ -121,14 +143,17 @@ class Spread:
 
 
 def _gap(people: float, counts: int, precision: Precision, everyone: float) -> float:
-    """What is left when so many counts are taken from another, unless that is too little to tell."""
-    least = max(
-        _SURELY * precision.deviation * math.sqrt(counts + 1), _NEGLIGIBLE * everyone, precision.floor
-    )
-    return people if people > least else 0
+    """What is left when so many counts are taken from another, unless that is surely little.
+
+    Where noise could hide many people, it is taken to: a range had better be too wide than cut them off.
+    """
+    deviation = precision.deviation * math.sqrt(counts + 1)
+    if people > max(_SURELY * deviation, _NEGLIGIBLE * everyone, precision.floor):
+        return people
+    return max(people, deviation / 2) if people + deviation > max(_MANY * everyone, precision.floor) else 0
 
 
-def sample_of(cells: list[Cell], unit: Value) -> Sample:
+def _sample_of(cells: list[Cell], unit: Value) -> Sample:
     """Values that stand for the cells' people. Within a cell they thin out as they do from cell to cell."""
     middles = [float(cell.low + cell.high) / 2 for cell in cells]
     levels = [math.log(cell.people / float(cell.high - cell.low)) for cell in cells]
