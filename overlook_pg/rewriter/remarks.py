@@ -22,6 +22,13 @@ _Role = Literal["condition", "key", "argument"]
 
 _MOST_SAMPLED = 30  # expressions in one query: each takes a pass over its column's cells
 _LITERALS = 10
+_TAILS = {
+    "first": "is the first value up to which there are more rows than noise could explain."
+    " Some may lie beyond it.",
+    **dict.fromkeys(
+        ["var_pop", "var_samp"], "clamps the tails that noise could explain, so it tends to be too low."
+    ),
+}
 
 
 class Remarks:
@@ -146,11 +153,12 @@ class Remarks:
                 quoted = question.quoted(each.call) if each.call else ""
                 is_open = is_open or each.function in COUNTS
                 yield {"kind": "aggregate", "aggregate": place, "quoted": quoted, "open": is_open}
-            if each.function == "first":
-                yield said(
-                    f"{question.quoted(each.call)} is the first value up to which there are more rows than"
-                    " noise could explain. A few rows may lie beyond it."
-                )
+            if each.function in _TAILS:
+                yield {
+                    "kind": "if noisy",
+                    "quoted": f"{question.quoted(each.call)} {_TAILS[each.function]}",
+                    "aggregate": place,
+                }
         yield from ({"kind": "open", "column": column.name} for column in columns)
 
     def _about_guards(self, *nodes: ast.Node | None) -> Iterator[Remark]:

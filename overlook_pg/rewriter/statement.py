@@ -16,6 +16,7 @@ from overlook_pg.rewriter.options import Options
 _MOST_ANSWERS = 100
 _MOST_BYTES = 4_000_000
 _QUOTED_LENGTH = 80
+_MARKER = f"fragment_{os.urandom(8).hex()}_"  # no query can hold it
 
 
 class Statement:
@@ -24,7 +25,6 @@ class Statement:
         self._numbers = count(1)
         self._originals: dict[Hashable, ast.Node] = {}
         self._fragments: list[str] = []
-        self._marker = f"fragment_{os.urandom(8).hex()}_"  # no query can hold it
 
     def next_number(self) -> int:
         """For the names in one answer's SQL, which must differ from those of any answer around it."""
@@ -59,10 +59,10 @@ class Statement:
         if len(item) > _MOST_BYTES:
             raise _too_large()
         self._fragments.append(item)
-        return tree.table(f"{self._marker}{len(self._fragments) - 1}")
+        return tree.table(f"{_MARKER}{len(self._fragments) - 1}")
 
     def with_fragments(self, text: str) -> str:
-        return re.sub(rf"{self._marker}(\d+)", lambda match: self._fragments[int(match[1])], text)
+        return re.sub(rf"{_MARKER}(\d+)", lambda match: self._fragments[int(match[1])], text)
 
 
 def _too_large() -> LimitExceeded:

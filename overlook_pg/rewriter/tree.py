@@ -36,6 +36,8 @@ EXPRESSIONS = (
     ast.TypeCast,
 )
 _OPAQUE = (ast.TypeName, ast.SelectStmt)
+_LONGEST_KEPT, _MOST_KEPT = 500, 500
+_texts: dict[Hashable, str] = {}
 _SCALARS = ("bool", "char", "char*", "int", "long", "int16", "int32", "Index", "Oid")
 
 
@@ -53,7 +55,8 @@ def _holds_nodes(c_type: str) -> bool:
 def children(node: ast.Node) -> list[ast.Node]:
     found: list[ast.Node] = []
     for field in _fields(node.__class__.__name__)[0]:
-        _collect(getattr(node, field), found)
+        if (value := getattr(node, field)) is not None:
+            _collect(value, found)
     return found
 
 
@@ -123,18 +126,15 @@ def fingerprint(value: Any) -> Hashable:
         return tuple(map(fingerprint, value))
     if not isinstance(value, ast.Node):
         return cast(Hashable, value)
-    return type(value), *[
-        fingerprint(getattr(value, field)) for field in _meaningful(value.__class__.__name__)
-    ]
+    kind = value.__class__.__name__
+    branches = [fingerprint(getattr(value, field)) for field in _fields(kind)[0]]
+    return kind, *branches, *[getattr(value, field) for field in _meaningful(kind)]
 
 
 @cache
 def _meaningful(kind: str) -> list[str]:
-    return [
-        name
-        for name, slot in getattr(ast, kind).__slots__.items()
-        if slot.c_type not in ("ParseLoc", "CoercionForm")
-    ]
+    slots = getattr(ast, kind).__slots__
+    return [name for name in _fields(kind)[1] if slots[name].c_type not in ("ParseLoc", "CoercionForm")]
 
 
 def expression(template: str, /, **parts: object) -> ast.Node:
@@ -168,6 +168,7 @@ def constant(value: object) -> ast.Node:
             return ast.A_Const(isnull=False, val=ast.String(sval=str(value)))
 
 
+@lru_cache(maxsize=1024)
 def reference(*parts: str) -> ast.ColumnRef:
     return ast.ColumnRef(fields=tuple(ast.String(sval=part) for part in parts))
 
@@ -258,14 +259,33 @@ def string(value: str) -> str:
 
 
 def text(node: ast.Node) -> str:
+    return _remembered((fingerprint(node), None), lambda: _printed(node))
+
+
+def _printed(node: ast.Node) -> str:
     return str(RawStream()(_unshared(node))).strip()
+
+
+def _remembered(key: Hashable, make: Callable[[], str]) -> str:
+    """Printing is slow, and a dashboard sends the same expressions again and again."""
+    if (known := _texts.get(key)) is not None:
+        return known
+    if len(made := make()) <= _LONGEST_KEPT:
+        if len(_texts) >= _MOST_KEPT:
+            _texts.clear()
+        _texts[key] = made
+    return made
 
 
 def sql(node: ast.Node, opening: str = "SELECT ") -> str:
     """The text, proven to parse back to the same tree. `opening` makes a statement of it."""
     if isinstance(node, ast.ColumnRef) and column_name(node):
         return identifier(*words(node.fields))
-    printed = text(node)
+    return _remembered((fingerprint(node), opening), lambda: _proven(node, opening))
+
+
+def _proven(node: ast.Node, opening: str) -> str:
+    printed = _printed(node)
     try:
         again: Any = parse_sql(opening + printed)[0].stmt
     except ParseError:

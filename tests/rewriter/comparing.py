@@ -3,7 +3,10 @@
 import re
 from decimal import Decimal
 
+import psycopg
 import pytest
+
+from overlook_pg.rewriter import rewrite
 
 
 def on_quantized_rows(query):
@@ -48,3 +51,28 @@ def _sort_key(row):
 def _roughly(value):
     """Floats are added in another order."""
     return pytest.approx(value, rel=1e-5, abs=1e-9) if isinstance(value, float) else value
+
+
+def assert_sources_answer(database, query, ordered=False, parameters=()):
+    """As the gateway asks: exactly the source's columns, types and rows."""
+    cursors = [psycopg.RawCursor(each) for each in (database.curator, database.analyst)]
+    expected = cursors[0].execute(query, parameters or None)
+    rewritten = rewrite(query, asking(database.analyst))
+    found = cursors[1].execute(rewritten.sql, parameters or None)
+    columns = [[(each.name, each.type_code) for each in cursor.description] for cursor in (found, expected)]
+    assert columns[0] == columns[1], query
+    rows = [[tuple(map(_comparable, row)) for row in cursor] for cursor in (found, expected)]
+    if not ordered:
+        rows = [sorted(each, key=repr) for each in rows]
+    assert rows[0] == rows[1], query
+    return rows[0]
+
+
+def asking(connection):
+    return lambda select: connection.execute(f"SELECT ({select})::text").fetchone()[0]
+
+
+def _comparable(value):
+    if isinstance(value, list):
+        return list(map(_comparable, value))
+    return float(f"{float(value):.9g}") + 0 if isinstance(value, float | Decimal) else value

@@ -98,3 +98,49 @@ def in_new_york(trips):
 @pytest.fixture(scope="session")
 def flights(listed_flights_db):
     return Client(listed_flights_db.connect("analyst"))
+
+
+SALES = """
+    SELECT setseed(0.5);
+    CREATE COLLATION english (provider = icu, locale = 'en-US');
+    CREATE TYPE tier AS ENUM ('low', 'mid', 'high');
+    CREATE TABLE sales AS SELECT
+        n AS id,
+        (ARRAY['north', 'South', 'east', NULL])[1 + floor(random() * 4)] COLLATE english AS region,
+        (ARRAY['low', 'mid', 'high'])[1 + floor(random() * 3)]::tier AS tier,
+        NULLIF(floor(random() * 60)::int - 5, 7) AS units,
+        round((random() * 2)::numeric, 1)::numeric(3, 1) AS rate,
+        date '2022-01-01' + floor(random() * 70)::int AS sold,
+        random() < 0.3 AS rush,
+        NULLIF(round((random() * 9)::numeric, 1), 0)::numeric(6, 1) AS price,
+        floor(random() * 50)::int AS buyer
+    FROM generate_series(1, 400) AS n;
+    ALTER TABLE sales ADD PRIMARY KEY (id);
+    CREATE TABLE regions (region text COLLATE english PRIMARY KEY, coast text, tax numeric);
+    INSERT INTO regions VALUES ('north', 'cold', 0.1), ('South', 'warm', 0.2), ('west', 'warm', 0.3);
+    CREATE TABLE bands AS SELECT * FROM (VALUES ('few', -9, 10), ('some', 5, 30), ('many', 30, 99)) AS t(band, low, high);
+    GRANT SELECT ON regions, bands TO analyst
+"""
+SALES_POLICY = {
+    "epsilon": 1_000_000,
+    "columns": {
+        "region": {"values": ["north", "South", "east", "nowhere"]},
+        "tier": {"values": ["high", "low", "mid"]},
+        "units": {"min": -10, "max": 69, "step": 1},
+        "rate": {"min": 0, "max": 2.4, "step": 0.1},
+        "sold": {"min": "2022-01-01", "max": "2022-03-31", "step": "1 day"},
+        "rush": {"values": [False, True]},
+    },
+    "measures": {"units": {"min": -10, "max": 69}, "price": {"min": 0, "max": 10}},
+    "together": 3,
+    "distinct": [{"column": "buyer"}, {"column": "buyer", "by": ["region"]}],
+}
+
+
+@pytest.fixture(scope="session")
+def sales(server, installed_template):
+    """Each cell holds one value, and each value has a cell. So every answer must be the source's own."""
+    with server.create_database(template=installed_template) as database:
+        database.curator.execute(SALES)
+        database.publish("sales", "sales", SALES_POLICY)
+        yield database

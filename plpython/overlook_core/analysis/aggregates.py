@@ -14,6 +14,8 @@ from overlook_core.analysis.values import Values
 from overlook_core.arrays import Floats, Ints
 
 _PREFIXES = (0.11, 0.47, 0.83)  # a rank's error depends a little on where it falls: take the worst of these
+_TAILS = 0.95  # the confidence at which a variance takes a tail to have rows
+_MOST_CLAMPED = 10  # and it clamps at most one row in so many, at each end
 
 
 class Answers(NamedTuple):
@@ -24,6 +26,7 @@ class Answers(NamedTuple):
     lows: list[Any] | None = None  # None where the end is the value itself
     highs: list[Any] | None = None
     doubtful: list[bool] | None = None  # whether noise could explain the rows
+    is_noisy: list[bool] | None = None  # this one stays in the server
 
 
 class Certainty(NamedTuple):
@@ -54,7 +57,8 @@ class Aggregates:
         """NULL without that many rows. Only where noise is the reason is the group doubtful."""
         known = self._rows >= self._noise + rows
         values = [value if sure else None for value, sure in zip(answers[0], known.tolist(), strict=True)]
-        return answers._replace(dividends=values, doubtful=(~known & (self._noise > 0)).tolist())
+        noisy = self._noise > 0
+        return answers._replace(dividends=values, doubtful=(~known & noisy).tolist(), is_noisy=noisy.tolist())
 
     def _half_widths(self, weights: Floats) -> Floats:
         assert self._confidence
@@ -67,15 +71,14 @@ class Aggregates:
         totals: Floats = self._sums.each(np.add, np.where(np.isfinite(values), values, 0) * self._counts)
         return totals
 
-    def _exact_totals(self, power: int = 1) -> list[int]:
-        whole = self._values.whole
+    def _exact_totals(self, whole: Any, power: int = 1) -> list[int]:
         if int(np.abs(whole).max(initial=0)) ** power * (int(np.abs(self._counts).sum()) + 1) >= 2**63:
             whole = whole.astype(object)
         totals: list[int] = self._sums.each(np.add, whole**power * self._counts).tolist()
         return totals
 
-    def _exact_extremes(self) -> list[list[int]]:
-        return [self._sums.each(end, self._values.whole).tolist() for end in (np.minimum, np.maximum)]
+    def _exact_extremes(self, whole: Any) -> list[list[int]]:
+        return [self._sums.each(end, whole).tolist() for end in (np.minimum, np.maximum)]
 
     def _extremes(self, lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
         return self._sums.each(np.minimum, lows, np.nan), self._sums.each(np.maximum, highs, np.nan)
@@ -98,7 +101,9 @@ class Aggregates:
         return self.count()._replace(doubtful=(self._rows <= self._noise).tolist())
 
     def total(self) -> Answers:
-        totals: list[Any] = [self._text(self._per_row(total)) for total in self._exact_totals()]
+        totals: list[Any] = [
+            self._text(self._per_row(total)) for total in self._exact_totals(self._values.whole)
+        ]
         for group in np.flatnonzero(self._rows == 0).tolist():
             if not self._noise[group]:  # the sum of no rows
                 totals[group] = None
@@ -116,8 +121,8 @@ class Aggregates:
         return Answers(totals, None, low_ends, high_ends)
 
     def mean(self) -> Answers:
-        totals, divisors = [], []
-        parts = self._exact_totals(), np.maximum(self._rows, 1).tolist(), *self._exact_extremes()
+        totals, divisors, whole = [], [], self._values.whole
+        parts = self._exact_totals(whole), np.maximum(self._rows, 1).tolist(), *self._exact_extremes(whole)
         for total, rows, low, high in zip(*parts, strict=True):
             total = min(max(total, low * rows), high * rows)  # noise can carry it past every value
             common = 1 if total % self._row or rows % self._row else self._row
@@ -148,17 +153,36 @@ class Aggregates:
         )
 
     def variance(self, sample: bool) -> Answers:
-        rows = np.maximum(self._rows, 1 + sample).tolist()
-        parts = zip(self._exact_totals(), self._exact_totals(2), rows, *self._exact_extremes(), strict=True)
+        rows, whole = np.maximum(self._rows, 1 + sample).tolist(), self._without_tails()
+        totals, squares = (self._exact_totals(whole, power) for power in (1, 2))
         dividends = [
-            self._text(min(max(count * squares - total**2, 0), (count * (high - low)) ** 2 // 4), 2)
-            for total, squares, count, low, high in parts
+            self._text(min(max(count * square - total**2, 0), (count * (high - low)) ** 2 // 4), 2)
+            for total, square, count, low, high in zip(
+                totals, squares, rows, *self._exact_extremes(whole), strict=True
+            )
         ]
-        answers = self._known(Answers(dividends, [count * (count - sample) for count in rows]), 1 + sample)
+        divisors = [count * (count - sample) for count in rows]
+        answers = self._known(Answers(dividends, divisors), 1 + sample)
         if not self._confidence:
             return answers
         factor, (low, high) = np.divide(rows, np.subtract(rows, sample)), self._variance_ends()
-        return _with_ends(answers, (low * factor, high * factor))
+        found = np.array(dividends, float) / np.array(divisors, float)
+        return _with_ends(answers, (np.minimum(low * factor, found), np.maximum(high * factor, found)))
+
+    def _without_tails(self) -> Any:
+        """Each group's values, clamped to where it surely has rows. The noise of far and empty cells would
+        otherwise outweigh those rows."""
+        whole, noise = self._values.whole.copy(), self._rank_noise(_TAILS)
+        for group in np.flatnonzero((noise > 0) & (self._rows > self._noise)).tolist():
+            own = self._in_order(group)
+            rank = min(int(noise[group]) + 1, int(self._rows[group]) // _MOST_CLAMPED + 1)
+            low, high = (whole[each[crossing(self._counts[each], rank)]] for each in (own, own[::-1]))
+            whole[own] = np.clip(whole[own], min(low, high), max(low, high))
+        return whole
+
+    def _in_order(self, group: int) -> Ints:
+        own = np.arange(*self._sums.firsts[group : group + 2])
+        return own[np.argsort(self._ranks[own], kind="stable")]
 
     def _variance_ends(self) -> tuple[Floats, Floats]:
         """The variance is the mean squared distance from any centre, less that of the mean itself."""
@@ -200,12 +224,11 @@ class Aggregates:
 
     def _at_ranks(self, ranks: Any, slack: Ints | None) -> Answers:
         """A rank between two rows mixes their values."""
-        values, firsts = self._values, self._sums.firsts
+        values = self._values
         found: list[Any] = [None] * self._sums.size
         low, high = self._extremes(values.lows, values.highs)
         for group in np.flatnonzero(self._rows > self._noise).tolist():
-            own = np.arange(firsts[group], firsts[group + 1])
-            own = own[np.argsort(self._ranks[own], kind="stable")]
+            own = self._in_order(group)
             counts, rank = self._counts[own], float(ranks[group])
             below, above = (own[crossing(counts, end(rank))] for end in (math.floor, math.ceil))
             found[group] = self._text(values.whole[below])

@@ -73,7 +73,9 @@ class _Query:
         """A line for each group, of five fields for each aggregate."""
         answers = [self._answers(each) for each in self._aggregates]
         said = [
-            notice for each in requests.objects(self._arguments, "remarks") for notice in self._about(each)
+            notice
+            for each in requests.objects(self._arguments, "remarks")
+            for notice in self._about(each, answers)
         ]
         if self._arguments.get("needs_an_answer") and answers[1:] and all(each.doubtful for each in answers):
             unanswered = np.all([each.doubtful or [] for each in answers[1:]], axis=0)
@@ -82,12 +84,16 @@ class _Query:
             groups = "1 group that noise could explain is" if doubtful == 1 else None
             groups = groups or f"{doubtful:,} groups that noise could explain are"
             said.append(f"{groups} {self._arguments['doubtful']}")
-        fields = [repeat("") if each is None else map(str, each) for found in answers for each in found]
+        fields = [repeat("") if each is None else map(str, each) for found in answers for each in found[:5]]
         lines = ";".join(map("|".join, zip(*fields, strict=False))) if answers else ""
         return {"lines": lines.replace("None", ""), "notices": list(dict.fromkeys(said))}
 
-    def _about(self, remark: Arguments) -> Iterator[str]:
+    def _about(self, remark: Arguments, answers: list[Answers]) -> Iterator[str]:
         """What there is to say of an aggregate of a column depends on what it was read from."""
+        if remark.get("kind") == "if noisy":
+            is_noisy = answers[requests.whole(remark, "aggregate", len(answers))].is_noisy
+            yield from [str(remark.get("quoted"))] if any(is_noisy or ()) else ()
+            return
         if remark.get("kind") != "aggregate":
             yield from self._remarks.notices(remark)
             return

@@ -148,7 +148,7 @@ def lower_bounds(column: Column, quoted: str) -> Iterator[str]:
 def _lower_bounds(column: Column, quoted: str) -> str:
     return (
         f"{quoted} uses the lower bound of each cell of {shown(column.name)}, and the cells are wider than"
-        " one value. An interval allows for their width."
+        " one value. Its interval, if it has one, allows for their width."
     )
 
 
