@@ -8,7 +8,7 @@ from pglast.enums import SortByDir
 
 from overlook_core.errors import shown
 from overlook_pg.errors import NotPublished, OverlookError, UnsupportedQuery
-from overlook_pg.rewriter import tree
+from overlook_pg.rewriter import refusals, tree
 from overlook_pg.rewriter.catalog import AGGREGATES
 from overlook_pg.rewriter.columns import FLOATS, NUMBERS, TIMES, Column
 from overlook_pg.rewriter.probe import CLOCK, UNKNOWN
@@ -103,6 +103,20 @@ class Aggregate:
 
 
 def aggregate_of(call: Any, question: Question) -> Aggregate:
+    return within_measure(_aggregate_of(call, question), question)
+
+
+def within_measure(found: Aggregate, question: Question) -> Aggregate:
+    """For a question of only the rows that have a value of some measure."""
+    measure = question.only_with
+    if not measure or (found.line and found.line.column == measure):
+        return found
+    if found.function not in COUNTS or found.line or found.distinct:
+        raise refusals.unknown_column(measure.name, question.release)
+    return replace(found, line=Line(measure))
+
+
+def _aggregate_of(call: Any, question: Question) -> Aggregate:
     name = tree.function_name(call) or ""
     if name not in AGGREGATES:
         raise _unanswerable(call, question)

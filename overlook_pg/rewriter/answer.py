@@ -9,7 +9,7 @@ from pglast.enums import FRAMEOPTION_RANGE
 
 from overlook_pg.errors import OverlookError, UnsupportedQuery
 from overlook_pg.rewriter import scaling, tree
-from overlook_pg.rewriter.aggregates import COUNTS, Aggregate, aggregate_of
+from overlook_pg.rewriter.aggregates import COUNTS, Aggregate, aggregate_of, within_measure
 from overlook_pg.rewriter.enums import in_enum_order, order_of
 from overlook_pg.rewriter.groups import Groups
 from overlook_pg.rewriter.guards import guard
@@ -97,7 +97,7 @@ class Answer:
             found and len(found) == len(self._question.calls) and all(each.distinct for each in found)
         )
         presence = Aggregate("presence", distinct=found[0].distinct if is_all_distinct else None)
-        self._groups.aggregates.append(presence)
+        self._groups.aggregates.append(within_measure(presence, self._question))
 
     def _has_presence(self) -> bool:
         return any(each.function == "presence" for each in self._groups.aggregates)

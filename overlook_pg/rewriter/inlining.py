@@ -62,7 +62,7 @@ class Inliner:
 
     def _column(self, node: ast.ColumnRef, scope: Scope) -> ast.Node:
         chain = scope.chain()
-        if not any(each.is_flat for each in chain):
+        if not any(each.is_flat for each in chain) or tree.bare_name(node) == "":
             return node
         *qualifiers, name = tree.words(node.fields)
         for each in chain:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pglast import ast
+from pglast.enums import JoinType, NullTestType
 
 from overlook_pg.errors import OverlookError, UnsupportedQuery
 from overlook_pg.rewriter import refusals, tree
@@ -23,8 +24,16 @@ class Question:
     def __init__(self, statement: Statement, selects: tuple[ast.SelectStmt, ...], alias: str) -> None:
         """It is the last of `selects`, and `alias` is the release's name in its FROM."""
         self.statement, self.selects, self.alias = statement, selects, alias
-        self.select: Any = selects[-1]
         self.release, self.notices = statement.sources[alias]
+        # A column that is only a measure has no cell for NULL. But its measure counts the rows with a value.
+        conditions = list(tree.conjuncts(selects[-1].whereClause))
+        self.only_with = next(filter(None, map(self._measure_required_by, conditions)), None)
+        kept = (
+            each
+            for each in conditions
+            if not self.only_with or self._measure_required_by(each) != self.only_with
+        )
+        self.select: Any = tree.changed(selects[-1], whereClause=tree.all_of(*kept))
         self.probe, self.quoted = Probe(statement, selects), statement.quoted
         items = list(from_items(self.select))
         self.joined = [
@@ -32,6 +41,8 @@ class Question:
         ]
         self._joined_names = set(map(_alias_of, self.joined))
         self.join_conditions = [each.quals for each in items if isinstance(each, ast.JoinExpr)]
+        inner = (each for each in items if isinstance(each, ast.JoinExpr) and each.jointype == JoinType.JOIN_INNER)
+        self.row_condition = tree.all_of(self.select.whereClause, *(each.quals for each in inner))
         self.keys = list({tree.fingerprint(key): key for key in _keys(self.select.groupClause)}.values())
         self.outputs = [
             *(each.val for each in self.select.targetList or ()),
@@ -42,7 +53,13 @@ class Question:
         self.calls: list[Any] = [
             each for each in tree.walk(*self.outputs, subqueries=False) if self.is_aggregate(each)
         ]
+        self._check_published()
         self._check()
+
+    def _measure_required_by(self, condition: ast.Node) -> Column | None:
+        is_test = isinstance(condition, ast.NullTest) and condition.nulltesttype == NullTestType.IS_NOT_NULL
+        column = self.column(tree.operands(condition)[0]) if is_test else None
+        return column if column and column.is_measure and not column.cells else None
 
     def is_aggregate(self, node: ast.Node) -> bool:
         return self.statement.catalog.is_aggregate(node)
@@ -78,6 +95,13 @@ class Question:
         """The one column that an expression uses, if it uses nothing else."""
         names = self.names_in(node)
         return self.columns_in(node)[0] if len(names) == 1 and names != [JOINED] else None
+
+    def _check_published(self) -> None:
+        """Of any other column, count may still know that it is never NULL, or give a better hint."""
+        counted = {id(each) for call in self.calls if tree.function_name(call) == "count" for each in call.args or ()}
+        for node in tree.walk(self.select):
+            if id(node) not in counted:
+                self.column(node)
 
     def _check(self) -> None:
         places = [

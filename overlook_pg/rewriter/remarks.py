@@ -62,7 +62,7 @@ class Remarks:
             *self._about(conditions, "condition"),
             *self._about([*question.keys, *question.joined], "key"),
             *self._about(values, "argument"),
-            *self._about_open_ends(tree.all_of(*where), aggregates),
+            *self._about_open_ends(aggregates),
             *self._about_guards(*conditions, *question.keys, *values),
             *self._about_enums(),
             self._about_release(aggregates),
@@ -138,9 +138,11 @@ class Remarks:
         constants = self._facts.add(self._sql(comparison.constants()))
         return {"column": comparison.column.name, "sign": comparison.sign, "constants": constants}
 
-    def _about_open_ends(self, where: ast.Node | None, aggregates: list[Aggregate]) -> Iterator[Remark]:
-        question = self._question
+    def _about_open_ends(self, aggregates: list[Aggregate]) -> Iterator[Remark]:
+        question, where = self._question, self._question.row_condition
         columns = list(reach.open_ended(question, where, *question.keys, *question.joined))
+        for condition in question.join_conditions:
+            columns += reach.open_ended(question, tree.all_of(where, condition))
         for place, each in enumerate(aggregates):
             condition = tree.all_of(where, each.condition)
             if each.condition or each.value:

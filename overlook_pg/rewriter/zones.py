@@ -170,7 +170,7 @@ class Zones:
         match name, arguments:
             case ("to_timestamp", [_]) | ("timezone", [_, _]) | ("make_timestamptz", [_, _, _, _, _, _, _]):
                 return self._unify(node, zone, [])
-            case _ if name in _ZONE_FREE:
+            case _ if name in _ZONE_FREE or (node.over and not any(map(self._is_instant, arguments))):
                 return self._unify(node, zone, [])
             case "to_timestamp", [_, _] if zone:
                 value, pattern = pinned()
@@ -208,10 +208,13 @@ class Zones:
                 return None
         return tree.changed(node, args=tuple(local))
 
+    def _is_instant(self, node: ast.Node) -> bool:
+        return self._probe.type_of(node) == INSTANT
+
     def _case(self, node: Any, zone: str | None, result: str) -> ast.Node:
         instants = [*(arm.result for arm in node.args), node.defresult] if result == INSTANT else []
         compared = [node.arg, *(arm.expr for arm in node.args)] if node.arg else []
-        if INSTANT in map(self._probe.type_of, compared):
+        if any(map(self._is_instant, compared)):
             instants += compared
         return self._unify(node, zone, instants)
 

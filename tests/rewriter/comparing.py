@@ -57,7 +57,9 @@ def assert_sources_answer(database, query, ordered=False, parameters=()):
     """As the gateway asks: exactly the source's columns, types and rows."""
     cursors = [psycopg.RawCursor(each) for each in (database.curator, database.analyst)]
     expected = cursors[0].execute(query, parameters or None)
-    rewritten = rewrite(query, asking(database.analyst))
+    adapter = psycopg.adapt.Transformer()
+    adapter.dump_sequence(parameters, [psycopg.adapt.PyFormat.AUTO] * len(parameters))
+    rewritten = rewrite(query, asking(database.analyst), parameter_types=adapter.types)
     found = cursors[1].execute(rewritten.sql, parameters or None)
     columns = [[(each.name, each.type_code) for each in cursor.description] for cursor in (found, expected)]
     assert columns[0] == columns[1], query

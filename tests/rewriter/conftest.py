@@ -121,14 +121,15 @@ SALES = """
     CREATE TABLE bands AS SELECT * FROM (VALUES ('few', -9, 10), ('some', 5, 30), ('many', 30, 99)) AS t(band, low, high);
     GRANT SELECT ON regions, bands TO analyst
 """
+# Flat trees leave each node so much epsilon that even the measures get no noise.
 SALES_POLICY = {
     "epsilon": 1_000_000,
     "columns": {
         "region": {"values": ["north", "South", "east", "nowhere"]},
         "tier": {"values": ["high", "low", "mid"]},
-        "units": {"min": -10, "max": 69, "step": 1},
-        "rate": {"min": 0, "max": 2.4, "step": 0.1},
-        "sold": {"min": "2022-01-01", "max": "2022-03-31", "step": "1 day"},
+        "units": {"min": -10, "max": 69, "step": 1, "branching": 100},
+        "rate": {"min": 0, "max": 2.4, "step": 0.1, "branching": 100},
+        "sold": {"min": "2022-01-01", "max": "2022-03-31", "step": "1 day", "branching": 100},
         "rush": {"values": [False, True]},
     },
     "measures": {"units": {"min": -10, "max": 69}, "price": {"min": 0, "max": 10}},

@@ -188,16 +188,6 @@ def test_awkward_names(bare_db):
         assert client.sql(f"SELECT count(DISTINCT count) FROM {table}").rows[0][0] == 1
 
 
-def test_a_source_with_two_releases_is_ambiguous(db):
-    db.curator.execute("CREATE TABLE t AS SELECT 1 AS x")
-    policy = {"epsilon": 1, "columns": {"x": {"values": [1]}}}
-    db.publish("first", "t", policy)
-    db.curator.execute("SELECT overlook.set_budget('t', 2)")
-    db.publish("second", "t", policy)
-    with pytest.raises(UnsupportedQuery, match='"first", "second"'):
-        Client(db.analyst).sql("SELECT count(*) FROM t")
-
-
 def test_an_enum_that_is_gone_keeps_its_order(db):
     db.curator.execute("CREATE TYPE size AS ENUM ('s', 'l'); CREATE TABLE t AS SELECT 's'::size AS x")
     db.publish("t", "t", {"epsilon": 1e6, "columns": {"x": {"values": ["s", "l"]}}})

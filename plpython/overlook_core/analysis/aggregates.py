@@ -212,31 +212,31 @@ class Aggregates:
 
     def first(self) -> Answers:
         """The first value up to which there are more rows than noise could explain."""
-        ranks = np.minimum(self._rank_noise(self._proof) + 1, (self._rows + 1) // 2)
+        ranks = np.minimum(self._rank_noise(self._proof), (self._rows - 1) // 2)
         return self._at_ranks(ranks, None)
 
     def percentile(self, fraction: float, continuous: bool) -> Answers:
         rows = self._rows
-        ranks = 1 + fraction * (rows - 1) if continuous else np.maximum(np.ceil(fraction * rows), 1)
+        ranks = fraction * (rows - 1) if continuous else np.maximum(np.ceil(fraction * rows), 1) - 1
         return self._at_ranks(
             ranks, self._rank_noise(self._confidence, fraction) if self._confidence else None
         )
 
     def _at_ranks(self, ranks: Any, slack: Ints | None) -> Answers:
-        """A rank between two rows mixes their values."""
+        """Ranks count from 0. One between two rows mixes their values."""
         values = self._values
         found: list[Any] = [None] * self._sums.size
         low, high = self._extremes(values.lows, values.highs)
         for group in np.flatnonzero(self._rows > self._noise).tolist():
             own = self._in_order(group)
             counts, rank = self._counts[own], float(ranks[group])
-            below, above = (own[crossing(counts, end(rank))] for end in (math.floor, math.ceil))
+            below, above = (own[crossing(counts, end(rank) + 1)] for end in (math.floor, math.ceil))
             found[group] = self._text(values.whole[below])
             if below != above:
-                gap = values.floats[above] - values.floats[below]
-                found[group] = float(values.floats[below] + rank % 1 * gap)
+                lower, upper = (float(self._text(values.whole[each])) for each in (below, above))
+                found[group] = lower + rank % 1 * (upper - lower)
             if slack is not None:
-                earliest, latest = math.floor(rank) - int(slack[group]), math.ceil(rank) + int(slack[group])
+                earliest, latest = math.floor(rank) + 1 - slack[group], math.ceil(rank) + 1 + slack[group]
                 start = crossing(counts, earliest) if earliest >= 1 else 0
                 end = crossing(counts, latest) + 1 if latest <= self._rows[group] else None
                 low[group], high[group] = (

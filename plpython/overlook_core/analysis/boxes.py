@@ -1,7 +1,7 @@
 """Sums of boxes, and their errors. A box is one class from each column, and a group is a set of them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -37,6 +37,17 @@ class Terms(NamedTuple):
         """With only the classes that still occur."""
         pairs = [axis.only(along[which]) for axis, along in zip(self.axes, self.places, strict=True)]
         return Terms([axis for axis, _ in pairs], self.groups[which], [along for _, along in pairs])
+
+    def along(self, kept: Iterable[int]) -> "Terms":
+        """With only those axes, and each box once in its group."""
+        kept = list(kept)
+        boxes = np.unique(np.array([self.groups, *(self.places[each] for each in kept)]), axis=1)
+        return Terms([self.axes[each] for each in kept], boxes[0], list(boxes[1:]))
+
+    def cells(self, groups: int) -> Floats:
+        """How many combinations of cells each of so many groups has."""
+        sizes = [1.0 * axis.cell_counts()[along] for axis, along in zip(self.axes, self.places, strict=True)]
+        return 1.0 * np.bincount(self.groups, math.prod(sizes, start=np.ones(len(self.groups))), groups)
 
     @property
     def shape(self) -> list[int]:

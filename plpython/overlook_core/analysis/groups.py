@@ -229,33 +229,26 @@ class _Query:
 
     def _distinct_jobs(self, name: str, terms: Terms) -> Iterator[tuple[_Job, Ints]]:
         """On each axis a group must have one cell, or all of them: such counts do not add up."""
-        boxes = np.unique(np.array([terms.groups, *terms.places]), axis=1)  # a join may repeat one
-        terms = Terms(terms.axes, boxes[0], list(boxes[1:])).merged()
-        sizes = np.zeros((len(terms.axes), self._size), np.int64)
-        for place, (axis, along) in enumerate(zip(terms.axes, terms.places, strict=True)):
-            np.add.at(sizes[place], terms.groups, axis.cell_counts()[along])
-        narrowed = sizes != np.array([self._layout.columns[axis.column].size for axis in terms.axes])[:, None]
-        kinds = (narrowed << np.arange(len(terms.axes))[:, None]).sum(axis=0, dtype=np.int64)
+        terms = terms.along(range(len(terms.axes)))  # a join may repeat a box
+        sizes = np.array([terms.along([place]).cells(self._size) for place in range(len(terms.axes))])
+        sizes = sizes.reshape(len(terms.axes), self._size)
+        whole = np.array([self._layout.columns[axis.column].size for axis in terms.axes])[:, None]
+        is_box = (terms.cells(self._size) == sizes.prod(axis=0)) | (not terms.axes)
+        kinds = ((sizes != whole) << np.arange(len(terms.axes))[:, None]).sum(axis=0, dtype=np.int64)
+        if (filled := sizes.all(axis=0)).any():  # a group with no cell counts 0 in any synopsis
+            kinds = np.where(filled, kinds, kinds[filled][0])
         for kind in np.unique(kinds).tolist() or [2 ** len(terms.axes) - 1]:
             by = [place for place in range(len(terms.axes)) if kind >> place & 1]
-            names, groups = [terms.axes[place].column for place in by], np.flatnonzero(kinds == kind)
-            source = counting.find_distinct(self._release, name, names)
-            for place in by:
-                if sizes[place, groups].max(initial=0) > 1:
+            groups = np.flatnonzero(kinds == kind)
+            source = counting.find_distinct(self._release, name, [terms.axes[each].column for each in by])
+            for place, axis in enumerate(terms.axes):
+                if (place in by and sizes[place, groups].max(initial=0) > 1) or not is_box[groups].all():
                     raise NotPublished(
-                        f"the query puts several cells of {shown(terms.axes[place].column)} together,"
+                        f"the query puts several cells of {shown(axis.column)} together,"
                         " and distinct counts do not add up",
                         "Group by that column, or select one of its cells: a value may occur in several.",
                     )
-            yield (
-                _Job(
-                    source,
-                    Terms(
-                        [terms.axes[each] for each in by], terms.groups, [terms.places[each] for each in by]
-                    ),
-                ),
-                groups,
-            )
+            yield _Job(source, terms.along(by)), groups
 
     def _in_batches(self, aggregate: Arguments, job: _Job, groups: Ints) -> Iterator[tuple[Ints, Answers]]:
         """Of some groups at a time, which bounds the memory."""

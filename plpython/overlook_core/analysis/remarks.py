@@ -80,6 +80,8 @@ class Remarks:
                 is_open_period = self._is_period(column) and value > quantizer.lower(0)  # said elsewhere
                 outside |= filters.reaches_outside(quantizer, sign, value) and not is_open_period
                 cut = filters.cut_cell(quantizer, sign, value) if cut is None else cut
+                if isinstance(quantizer, Categories) and quantizer.clamp and value == quantizer.values[-1]:
+                    yield from self.beyond(column, always=False)
         if outside:
             yield f"{quoted} reaches outside {_range(column)}. {self._unseen(column)}"
         if cut is not None and not (outside and quantizer.clamp):
