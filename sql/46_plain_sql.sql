@@ -90,7 +90,7 @@ BEGIN
         SELECT * INTO reply FROM json_to_record(overlook._ask('pieces', release,
                 request || jsonb_build_object('facts', facts, 'start', start)))
             AS stretch(spans text, lows text[], points text[], next integer);
-        RETURN QUERY SELECT string_to_table(reply.spans, ' '), unnest(reply.lows), string_to_array(unnest(reply.points), '|');
+        RETURN QUERY SELECT string_to_table(reply.spans, ';'), unnest(reply.lows), string_to_array(unnest(reply.points), '|');
         start := reply.next;
     END LOOP;
 END
@@ -98,17 +98,17 @@ $$;
 COMMENT ON FUNCTION overlook._pieces(text, jsonb, jsonb[]) IS
     'Internal. A column''s runs of cells, with values to try expressions on. Reads no count.';
 
--- plpython/overlook_core/analysis/groups.py gives the form of the lists, and of the fields.
-CREATE OR REPLACE FUNCTION overlook._estimates(release text, request jsonb, facts jsonb[], lists text[])
+-- plpython/overlook_core/analysis/lists.py gives the form of the lists, and groups.py that of the fields.
+CREATE OR REPLACE FUNCTION overlook._estimates(release text, request jsonb, facts jsonb[], lists text)
 RETURNS SETOF text[] LANGUAGE plpgsql STABLE ROWS 20
 @wrapper_settings@ SET jit = off SET client_min_messages = notice AS $$
 DECLARE
     reply record;
     said text;
 BEGIN
-    PERFORM overlook._fits(pg_column_size(ROW(release, request, facts)), greatest(cardinality(facts), cardinality(lists)));
+    PERFORM overlook._fits(pg_column_size(ROW(release, request, facts)), cardinality(facts));
     SELECT * INTO reply FROM json_to_record(overlook._ask('estimates', release,
-            request || jsonb_build_object('facts', facts), NULL, convert_to(array_to_string(lists, '|', ''), 'UTF8')))
+            request || jsonb_build_object('facts', facts), NULL, convert_to(lists, 'UTF8')))
         AS answers(lines text, notices text[]);
     FOREACH said IN ARRAY reply.notices LOOP
         RAISE NOTICE USING MESSAGE = said;
@@ -116,22 +116,23 @@ BEGIN
     RETURN QUERY SELECT string_to_array(string_to_table(reply.lines, ';'), '|', '');
 END
 $$;
-COMMENT ON FUNCTION overlook._estimates(text, jsonb, jsonb[], text[]) IS
+COMMENT ON FUNCTION overlook._estimates(text, jsonb, jsonb[], text) IS
     'Internal. The aggregates of each group of cells, their intervals, and whether noise could explain the group.';
 
-CREATE OR REPLACE FUNCTION overlook._few_enough(combinations numeric)
+CREATE OR REPLACE FUNCTION overlook._few_enough(combinations numeric, most integer)
 RETURNS boolean LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    IF combinations > 2250000 THEN
+    IF combinations > most THEN
         RAISE USING ERRCODE = 'OV006',
-            MESSAGE = format('the query tells apart %s combinations of cells, more than the limit of 2,250,000',
-                to_char(combinations, 'FM999,999,999,999,999,999,999,999')),
-            HINT = 'Group into wider buckets, narrow the conditions, or use fewer columns in one expression.';
+            MESSAGE = format('the query tells apart %s combinations of cells, more than the limit of %s',
+                to_char(combinations, 'FM999,999,999,999,999,999,999,999'), to_char(most, 'FM9,999,999,999')),
+            HINT = 'Group into wider buckets, narrow the conditions, or use fewer columns in one expression: '
+                'avg(a) - avg(b) takes far fewer than avg(a - b).';
     END IF;
     RETURN true;
 END
 $$;
-COMMENT ON FUNCTION overlook._few_enough(numeric) IS 'Internal. Refuses to list too many combinations of cells.';
+COMMENT ON FUNCTION overlook._few_enough(numeric, integer) IS 'Internal. Refuses to list too many combinations of cells.';
 
 -- A statement that wants rows can be described, and runs under LIMIT 0 or WHERE false, which never get here.
 CREATE OR REPLACE FUNCTION overlook._no_rows(message text, hint text)

@@ -102,9 +102,12 @@ class Answer:
     def _has_presence(self) -> bool:
         return any(each.function == "presence" for each in self._groups.aggregates)
 
+    def _has_grouping_sets(self) -> bool:
+        return any(isinstance(each, ast.GroupingSet) for each in self._select.groupClause)
+
     def _group_doubt(self) -> Any:
         doubt, keys = self._groups.doubt(0), self._question.keys
-        if not any(isinstance(each, ast.GroupingSet) for each in self._select.groupClause):
+        if not self._has_grouping_sets():
             return doubt
         # The grand total is a row even of an empty table.
         grouping = self._groups.carried(tree.changed(tree.expression("GROUPING(a)"), args=tuple(keys[:30])))
@@ -121,7 +124,11 @@ class Answer:
         needs_an_answer = needs_an_answer and all(
             each.may_be_unknown and not each.condition for each in others
         )
-        return {"doubtful": f"left out. {self._options.keep_hint}", "needs_an_answer": needs_an_answer}
+        return {
+            "doubtful": f"left out. {self._options.keep_hint}",
+            "hides": not self._has_grouping_sets(),  # whether no doubtful group needs its values
+            "needs_an_answer": needs_an_answer,
+        }
 
     def _last_remarks(self) -> list[Remark]:
         return list(map(said, [*self._notices, *self.zones.notices()]))

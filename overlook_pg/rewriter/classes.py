@@ -76,7 +76,7 @@ class Axis:
         return self._field(node, self.at(node, "_top" if at_top else "_value"))
 
     def is_last(self) -> ast.Node:
-        return self._field(tree.expression("true"), f"_span LIKE '{self.column.cells - 1},%'")
+        return self._field(tree.expression("true"), f"_span LIKE '{self.column.cells - 1} %'")
 
     def _field(self, node: ast.Node, sql: str) -> ast.Node:
         name = self._atoms.setdefault(sql, f"_e{len(self._atoms) + 1}")
@@ -118,7 +118,7 @@ class Axis:
         atoms = "".join(f", {sql} AS {name}" for sql, name in self._atoms.items())
         # Values that a collation takes for equal may still differ to the rest of the query.
         keys = [*map(str, range(2, len(self._atoms) + 2)), *["_span"] * (not column.equates_only_itself)]
-        merged = f"SELECT string_agg(_span, ' ') AS _spans{atoms} FROM {self.pieces}"
+        merged = f"SELECT string_agg(_span, '') AS _spans{atoms} FROM {self.pieces}"
         merged += f" WHERE {' AND '.join(self.conditions)}" * bool(self.conditions)
         merged += f" GROUP BY {', '.join(keys)}" if keys else " HAVING count(*) > 0"
         numbered = f"SELECT (row_number() OVER () - 1) || ' ' AS _class, * FROM (\n    {merged}) AS merged"

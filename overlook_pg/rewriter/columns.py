@@ -29,6 +29,7 @@ class Column(NamedTuple):
     name: str
     type: str  # as the policy knows it
     cells: int = 0  # none for a column that has only a measure or a distinct count
+    scale: int | None = None  # the s of numeric(p, s)
     is_listed: bool = False
     is_wide: bool = False  # whether a cell may hold more than one value
     is_clamped: bool = False

@@ -1,7 +1,7 @@
 """The fourth stage: a subquery with a row for each group, which has its keys and its aggregates' estimates.
 
 PostgreSQL groups the product of the classes as it would group rows. It sends the server each group's
-combinations of classes, in the form that overlook_core/analysis/groups.py describes.
+combinations of classes, in the form that overlook_core/analysis/lists.py describes.
 """
 
 from collections.abc import Callable, Hashable
@@ -18,6 +18,8 @@ from overlook_pg.rewriter.question import Question, is_table
 from overlook_pg.rewriter.remarks import Remark, Remarks
 
 _FIELDS = 5  # in the reply, for each aggregate: dividend, divisor, low, high and doubtful
+_MOST_COMBINATIONS, _MOST_WITH_VALUES = 2_250_000, 1_400_000
+_COMMA = "','"
 
 
 class Groups:
@@ -81,11 +83,14 @@ class Groups:
             "confidence": question.statement.options.confidence,
             "remarks": remarks + last_remarks(),
         }
-        lists = [f"(SELECT string_agg(_spans || ';', '') FROM {axis.classes})" for axis in axes]
+        lists = [f"(SELECT string_agg(_spans, ';') FROM {axis.classes})" for axis in axes]
         lists += [
-            f"(SELECT string_agg(concat(_list{place}, ';'), '') FROM _groups)"
-            for place in self._lists.values()
+            f"(SELECT string_agg(COALESCE(_list{each}, ' '), ';') FROM _groups)"
+            for each in self._lists.values()
         ]
+        # A call takes at most 100 arguments.
+        parts = (", '|', ".join(lists[start : start + 40]) for start in range(0, len(lists), 40))
+        joined = " || '|' || ".join(f"concat({part})" for part in parts)
         definitions = [
             *(each for axis in axes for each in axis.definitions()),
             f"_groups AS MATERIALIZED ({grouping})",
@@ -94,13 +99,14 @@ class Groups:
             tree.string(question.release.name),
             request(wanted),
             self._facts.sql(),
-            f"ARRAY[{', '.join(lists)}]",
+            joined,
         ]
         definition, call = ",\n  ".join(definitions), ",\n    ".join(arguments)
         # A full join is never a nested loop, and OFFSET keeps it one.
         return (
             f"(\n  WITH {definition}\n  SELECT {', '.join(self._outputs())}\n"
-            f"  FROM _groups FULL JOIN overlook._estimates({call})\n"
+            f"  FROM (SELECT row_number() OVER () AS _place, * FROM _groups) AS _numbered\n"
+            f"  FULL JOIN overlook._estimates({call})\n"
             f"    WITH ORDINALITY AS _reply(_fields, _place) USING (_place) OFFSET 0\n) AS {self.name}"
         )
 
@@ -122,7 +128,9 @@ class Groups:
         items = ", ".join(self._sql(self._item(each), "SELECT FROM ") for each in question.select.fromClause)
         if len(axes) > 1:
             sizes = " * ".join(f"(SELECT count(*)::numeric FROM {axis.classes})" for axis in axes)
-            conditions = [f"(SELECT overlook._few_enough({sizes}))", *conditions]
+            has_values = any(each.value for each in self.aggregates)
+            limit = _MOST_WITH_VALUES if has_values else _MOST_COMBINATIONS
+            conditions = [f"(SELECT overlook._few_enough({sizes}, {limit}))", *conditions]
         outputs = [f"{key} AS _k{place}" for place, key in enumerate(keys, 1)]
         outputs += [f"{self._carried_sql(node)} AS {name}" for name, node in self._carried.values()]
         outputs += [f"{sql} AS _list{place}" for sql, place in self._lists.items()]
@@ -139,7 +147,7 @@ class Groups:
             )
             select += tree.text(places).removeprefix("SELECT")
             select += f" ORDER BY {', '.join(map(str, self._keys.values()))}" * bool(keys)
-        return f"SELECT row_number() OVER () AS _place, * FROM (\n    {select}) AS grouped"
+        return f"\n    {select}"
 
     def _place(self, node: ast.Node) -> ast.Node:
         if isinstance(node, ast.GroupingSet | ast.RowExpr):
@@ -170,7 +178,7 @@ class Groups:
             "values": 0,
         }
         asked |= {"interval": place in self._ends, "descending": aggregate.is_descending}
-        box, order = " || ".join(f"{axis.classes}._class" for axis in own) or "'0 '", ""
+        box, order = [f"{axis.classes}._class" for axis in own], ""
         # A column that only other aggregates use would repeat each combination.
         tests = [f"{axis.classes}._class = '0 '" for axis in axes if axis not in own]
         if aggregate.condition:
@@ -191,11 +199,9 @@ class Groups:
                 )
             else:
                 numbers = self._numbers(aggregate, place in self._ends)
-                box, asked["values"] = (
-                    f"{box} || '<' || concat_ws(' ', {', '.join(numbers)}) || '>'",
-                    len(numbers),
-                )
-        listed = f"string_agg({box}, ''{order})" + f" FILTER (WHERE {' AND '.join(tests)})" * bool(tests)
+                box, asked["values"] = [*box, f"concat_ws(' ', {', '.join(numbers)})"], len(numbers)
+        listed = f"string_agg({' || '.join([*box, _COMMA])}, ''{order})"
+        listed += f" FILTER (WHERE {' AND '.join(tests)})" * bool(tests)
         return (
             asked
             | self._read_by_server(aggregate)

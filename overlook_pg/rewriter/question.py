@@ -41,7 +41,9 @@ class Question:
         ]
         self._joined_names = set(map(_alias_of, self.joined))
         self.join_conditions = [each.quals for each in items if isinstance(each, ast.JoinExpr)]
-        inner = (each for each in items if isinstance(each, ast.JoinExpr) and each.jointype == JoinType.JOIN_INNER)
+        inner = (
+            each for each in items if isinstance(each, ast.JoinExpr) and each.jointype == JoinType.JOIN_INNER
+        )
         self.row_condition = tree.all_of(self.select.whereClause, *(each.quals for each in inner))
         self.keys = list({tree.fingerprint(key): key for key in _keys(self.select.groupClause)}.values())
         self.outputs = [
@@ -98,7 +100,9 @@ class Question:
 
     def _check_published(self) -> None:
         """Of any other column, count may still know that it is never NULL, or give a better hint."""
-        counted = {id(each) for call in self.calls if tree.function_name(call) == "count" for each in call.args or ()}
+        counted = {
+            id(each) for call in self.calls if tree.function_name(call) == "count" for each in call.args or ()
+        }
         for node in tree.walk(self.select):
             if id(node) not in counted:
                 self.column(node)

@@ -11,6 +11,7 @@ from overlook_pg.rewriter.columns import FLOATS, INTEGERS, NUMBERS, Column
 from overlook_pg.rewriter.question import Question
 
 _NUMBER_TYPES = ("int4", "int8", "numeric", "float4", "float8")
+_NEGLIGIBLE_PLACES = 9  # rounding to so many is taken for none
 
 
 class Line(NamedTuple):
@@ -36,9 +37,10 @@ def line_of(node: Any, question: Question) -> Line | None:
     if len(varying) != 1 or not (line := line_of(varying[0], question)) or type_of(node) not in NUMBERS:
         return None
     if isinstance(node, ast.TypeCast):
-        digits = (*(node.typeName.typmods or ()), None, None)[:2] if node.typeName else ()
-        rounds = type_of(node) in INTEGERS or (digits[0] and (tree.integer_of(digits[1]) or 0) < 6)
-        return None if rounds and type_of(varying[0]) not in INTEGERS else line
+        digits = [*map(tree.integer_of, node.typeName.typmods or ()), 0] if node.typeName else [0]
+        kept = 0 if type_of(node) in INTEGERS else (digits[1] or 0) if digits[1:] else _NEGLIGIBLE_PLACES
+        own = 0 if type_of(varying[0]) in INTEGERS else None if line.factor else line.column.scale
+        return line if kept >= (_NEGLIGIBLE_PLACES if own is None else own) else None
     sign, is_first = tree.builtin(node.name), operands[0] is varying[0]
     if node.kind != A_Expr_Kind.AEXPR_OP:
         return None

@@ -118,7 +118,8 @@ SALES = """
     ALTER TABLE sales ADD PRIMARY KEY (id);
     CREATE TABLE regions (region text COLLATE english PRIMARY KEY, coast text, tax numeric);
     INSERT INTO regions VALUES ('north', 'cold', 0.1), ('South', 'warm', 0.2), ('west', 'warm', 0.3);
-    CREATE TABLE bands AS SELECT * FROM (VALUES ('few', -9, 10), ('some', 5, 30), ('many', 30, 99)) AS t(band, low, high);
+    CREATE TABLE bands AS
+        SELECT * FROM (VALUES ('few', -9, 10), ('some', 5, 30), ('many', 30, 99)) AS t(band, low, high);
     GRANT SELECT ON regions, bands TO analyst
 """
 # Flat trees leave each node so much epsilon that even the measures get no noise.

@@ -69,6 +69,16 @@ ACCEPTED = [
     "SELECT date_bin('7 days', at, '2021-02-20'), age(at, '2021-01-01'), count(*) FROM trips GROUP BY 1, 2",
     "SELECT at AT TIME ZONE 'UTC', date_trunc('day', at, 'UTC'), count(*) FROM trips GROUP BY 1, 2",
     "SELECT count(*) FROM trips WHERE at::date < current_date",
+    "SELECT count(*) FROM trips WHERE at >= to_timestamp('2021-03-01 00:00', 'YYYY-MM-DD HH24:MI')",
+    "SELECT count(*) FROM trips WHERE at >= make_timestamptz(2021, 3, 1, 0, 0, 0) AND at < localtimestamp",
+    "SELECT count(*) FROM trips WHERE at <@ tstzrange('2021-03-01', '2021-03-09'::text::timestamptz)",
+    "SELECT count(*) FROM trips WHERE at >= timestamptz 'epoch' + 1614574800 * interval '1 second'",
+    "SELECT count(*) FROM trips WHERE (at, at) OVERLAPS ('2021-03-01', now() - interval '30 days')",
+    "SELECT date_trunc('week', at + interval '1 day')::date - interval '1 day', count(*) FROM trips"
+    " GROUP BY 1",
+    "SELECT count(*) FROM trips t, (SELECT date '2021-03-01' AS since) AS p WHERE t.at >= p.since",
+    "SELECT sum(count(*)) OVER (ORDER BY date_trunc('month', at)) FROM trips"
+    " GROUP BY date_trunc('month', at)",
     "SELECT extract(month FROM day), stamp::date + clock, count(*) FROM trips GROUP BY 1, 2",
     # too many cells to list
     "SELECT count(*) FROM trips WHERE bytes >= 5000000 AND bytes < 900000000",
@@ -152,6 +162,9 @@ REMARKED = [
     ("GROUP BY seats", []),
     ("GROUP BY city", ['Values outside the listed values of "city" read as NULL']),
     ("WHERE city = 'Oslo'", []),
+    ("LEFT JOIN (VALUES (1)) AS v ON delay BETWEEN 0 AND 5 GROUP BY delay", ["missing cell"]),
+    ("WHERE km IN (SELECT 20)", ["cuts through"]),
+    ("JOIN (VALUES (20)) AS v(edge) ON km >= edge", ["wider than one value"]),
     ("WHERE city <> 'Oslo'", ["missing cell"]),
     ("WHERE city = 'Unlisted'", ["outside the listed values"]),
     ("WHERE delay > 2000", ['outside the range of "delay" (from -5 up to 30)', "missing cell"]),

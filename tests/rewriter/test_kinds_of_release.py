@@ -112,18 +112,18 @@ def test_the_period_is_a_further_column_and_open_connections_see_new_ones(db):
         ({"columns": ["x"]}, None),
         (
             {"columns": ["x"], "aggregates": [{"function": "count", "axes": [0], "values": 0, "text": 0}]},
-            ["0,99;", "0;"],
+            "0 99,|0,",
         ),
         (
             {"columns": ["x"], "aggregates": [{"function": "count", "axes": [0], "values": 0, "text": 0}]},
-            ["0,9;", "7;"],
+            "0 9,|7,",
         ),
         (
             {"columns": ["x"], "aggregates": [{"function": "sum", "axes": [0], "values": 1, "text": 0}]},
-            ["0,9;", "0 <x>;"],
+            "0 9,|0 x,",
         ),
-        ({"aggregates": [{"function": "drop", "text": 0}]}, ["0;"]),
-        ({"aggregates": [], "remarks": [{"kind": "compared", "column": "x", "comparisons": [{}]}]}, ["0;"]),
+        ({"aggregates": [{"function": "drop", "text": 0}]}, ","),
+        ({"aggregates": [], "remarks": [{"kind": "compared", "column": "x", "comparisons": [{}]}]}, ","),
     ],
 )
 def test_the_server_refuses_a_request_that_the_rewriter_would_not_make(clamped, request_, lists):

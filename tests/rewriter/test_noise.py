@@ -134,7 +134,8 @@ def test_intervals_cover_the_width_of_long_tailed_cells(tailed, aggregate, sourc
 def tailed(module_db):
     for name, end in [("bounded", {"max": 10**5}), ("endless", {})]:
         module_db.curator.execute(
-            f"CREATE TABLE {name} AS SELECT exp(n / 90.0)::int AS x, n % 7 AS y FROM generate_series(1, 1000) AS n"
+            f"CREATE TABLE {name} AS SELECT exp(n / 90.0)::int AS x, n % 7 AS y"
+            " FROM generate_series(1, 1000) AS n"
         )
         columns = {"x": {"boundaries": [0, 10, 100, 1000], **end}, "y": {"min": 0, "max": 7, "step": 2}}
         module_db.publish(name, name, {"epsilon": 1e6, "columns": columns, "together": 2})

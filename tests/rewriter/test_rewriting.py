@@ -139,6 +139,11 @@ def test_each_column_is_read_in_its_own_zone(trips, client):
     assert not any("cuts" in notice for notice in result.notices)
 
 
+def test_at_local_is_the_columns_zone_on_any_server(client):
+    query = "SELECT at AT {}, count(*) FROM trips GROUP BY 1"
+    assert client.sql(query.format("LOCAL")).rows == client.sql(query.format("TIME ZONE 'EST5EDT'")).rows
+
+
 def test_a_callers_transaction_is_left_as_it_was(trips):
     connection = trips.connect("analyst")
     connection.execute("SET TimeZone = 'Asia/Tokyo'")

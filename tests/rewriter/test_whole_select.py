@@ -13,24 +13,34 @@ from tests.rewriter.comparing import asking, assert_sources_answer
 BY_REGION = "SELECT region, count(*) AS n FROM sales GROUP BY 1"
 ANSWERED = [
     # below the aggregate
-    "SELECT s.big, count(*) FROM (SELECT units, CASE WHEN units > 9 THEN 'y' ELSE 'n' END AS big FROM sales) s GROUP BY s.big",
-    "SELECT tier, sum(u) FROM (SELECT * FROM (SELECT tier, units AS u, id FROM sales WHERE rush) a WHERE u > 3) b GROUP BY 1",
-    "SELECT a, count(b) FROM (SELECT region, units FROM public.sales ORDER BY 2 OFFSET 0) AS t(a, b) GROUP BY a",
-    "SELECT label, one, count(*) FROM (SELECT 'all' AS label, 1 AS one FROM sales) t GROUP BY label, one ORDER BY one",
-    "WITH a AS (SELECT * FROM sales WHERE rush), b(r) AS (SELECT region FROM a) SELECT r, count(*) FROM b GROUP BY 1",
-    "WITH sales AS (SELECT units + 1 AS units FROM sales) SELECT min(units), (SELECT max(units) FROM sales) FROM sales",
+    "SELECT s.big, count(*) FROM (SELECT units, CASE WHEN units > 9 THEN 'y' ELSE 'n' END AS big"
+    " FROM sales) s GROUP BY s.big",
+    "SELECT tier, sum(u) FROM (SELECT * FROM (SELECT tier, units AS u, id FROM sales WHERE rush) a"
+    " WHERE u > 3) b GROUP BY 1",
+    "SELECT a, count(b) FROM (SELECT region, units"
+    " FROM public.sales ORDER BY 2 OFFSET 0) AS t(a, b) GROUP BY a",
+    "SELECT label, one, count(*) FROM (SELECT 'all' AS label, 1 AS one FROM sales) t"
+    " GROUP BY label, one ORDER BY one",
+    "WITH a AS (SELECT * FROM sales WHERE rush), b(r) AS (SELECT region FROM a) SELECT r, count(*)"
+    " FROM b GROUP BY 1",
+    "WITH sales AS (SELECT units + 1 AS units FROM sales) SELECT min(units), (SELECT max(units)"
+    " FROM sales) FROM sales",
     "SELECT count(*) FROM (WITH w AS (SELECT 'north' AS r) SELECT * FROM sales WHERE region IN (TABLE w)) t",
-    "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 4) SELECT i, count(*) FROM n JOIN sales ON units < i GROUP BY 1",
+    "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 4) SELECT i, count(*)"
+    " FROM n JOIN sales ON units < i GROUP BY 1",
     "SELECT count(id), count(s.id) FILTER (WHERE rush) FROM sales s",
     # above it
     f"SELECT *, n / sum(n) OVER () AS share, rank() OVER (ORDER BY n DESC) FROM ({BY_REGION}) q",
-    "SELECT tier, sum(count(*)) OVER w, lag(avg(units)) OVER w FROM sales GROUP BY 1 WINDOW w AS (ORDER BY tier)",
-    "SELECT region, dense_rank() OVER (PARTITION BY tier ORDER BY avg(price) DESC) FROM sales GROUP BY region, tier",
+    "SELECT tier, sum(count(*)) OVER w, lag(avg(units)) OVER w FROM sales"
+    " GROUP BY 1 WINDOW w AS (ORDER BY tier)",
+    "SELECT region, dense_rank() OVER (PARTITION BY tier ORDER BY avg(price) DESC) FROM sales"
+    " GROUP BY region, tier",
     "SELECT DISTINCT ON (tier) tier, region, sum(price) FROM sales GROUP BY 1, 2 ORDER BY 1, 3 DESC, 2",
     "SELECT DISTINCT count(*) > 20 FROM sales GROUP BY sold",
     "SELECT avg(n), count(*), max(n) FROM (SELECT sold, count(*) AS n FROM sales GROUP BY 1) days",
     f"{BY_REGION} UNION ALL SELECT 'all', count(*) FROM sales ORDER BY 2",
-    f"SELECT * FROM ({BY_REGION}) a FULL JOIN (SELECT region, avg(price) FROM sales WHERE rush GROUP BY 1) b USING (region)",
+    f"SELECT * FROM ({BY_REGION}) a FULL JOIN (SELECT region, avg(price) FROM sales WHERE rush"
+    " GROUP BY 1) b USING (region)",
     f"SELECT coast, COALESCE(n, 0) FROM regions LEFT JOIN ({BY_REGION}) q USING (region)",
     "SELECT region, 100.0 * count(*) / (SELECT count(*) FROM sales) FROM sales GROUP BY 1",
     "SELECT (SELECT count(*) FROM sales), (SELECT 1), EXISTS (SELECT * FROM sales WHERE units > 60)",
@@ -42,20 +52,25 @@ ANSWERED = [
     "SELECT 1 FROM sales HAVING true",
     # joins with tables
     "SELECT coast, count(*), avg(price) FROM sales JOIN regions USING (region) GROUP BY 1",
-    "SELECT r.coast, count(*), count(r.tax) FROM sales s LEFT JOIN regions r ON r.region = s.region AND s.rush GROUP BY 1",
+    "SELECT r.coast, count(*), count(r.tax) FROM sales s LEFT"
+    " JOIN regions r ON r.region = s.region AND s.rush GROUP BY 1",
     "SELECT region, coast, count(*) FROM regions RIGHT JOIN sales USING (region) GROUP BY 1, 2",
     "SELECT r.coast, r.tax, sum(units) FROM regions r, sales WHERE r.region = sales.region GROUP BY r.region",
     "SELECT sum(units * tax), max(coast) FROM sales NATURAL JOIN regions",
     "SELECT band, count(*), avg(units) FROM sales JOIN bands ON units >= low AND units < high GROUP BY 1",
     "SELECT count(*), sum(price) FROM sales CROSS JOIN bands",
-    "SELECT c, count(*) FROM (SELECT coast AS c, tier FROM sales JOIN regions r USING (region)) t, regions r WHERE r.coast = c GROUP BY 1",
+    "SELECT c, count(*) FROM (SELECT coast AS c, tier FROM sales"
+    " JOIN regions r USING (region)) t, regions r WHERE r.coast = c GROUP BY 1",
     "SELECT g, count(*) FROM sales, generate_series(0, 20, 10) g WHERE units > g GROUP BY g",
     "SELECT x.units, count(*) FROM sales s, LATERAL (SELECT s.units, s.rush AS r) x WHERE r GROUP BY 1",
-    "SELECT v.name, count(*) FROM sales JOIN (VALUES ('north', 'N')) v(code, name) ON code = region GROUP BY 1",
-    f"SELECT tier, s.region, count(*) FROM sales s JOIN ({BY_REGION} ORDER BY 2 DESC, 1 LIMIT 2) top ON s.region = top.region GROUP BY 1, 2",
+    "SELECT v.name, count(*) FROM sales"
+    " JOIN (VALUES ('north', 'N')) v(code, name) ON code = region GROUP BY 1",
+    "SELECT tier, s.region, count(*) FROM sales s"
+    f" JOIN ({BY_REGION} ORDER BY 2 DESC, 1 LIMIT 2) top ON s.region = top.region GROUP BY 1, 2",
     # subqueries in conditions
     "SELECT count(*) FROM sales WHERE region IN (SELECT region FROM regions WHERE coast = 'warm')",
-    "SELECT count(*) FROM sales s WHERE NOT EXISTS (SELECT FROM regions WHERE region = s.region AND tax * 100 < units)",
+    "SELECT count(*) FROM sales s WHERE NOT EXISTS (SELECT FROM regions"
+    " WHERE region = s.region AND tax * 100 < units)",
     "SELECT count(*) FROM sales WHERE units > (SELECT avg(units) FROM sales)",
     "SELECT count(*) FROM sales WHERE sold > (SELECT max(sold) - 7 FROM sales)",
     "SELECT (SELECT coast FROM regions r WHERE r.region = s.region), count(*) FROM sales s GROUP BY region",
@@ -63,7 +78,8 @@ ANSWERED = [
     "SELECT region, (SELECT avg(units) FROM sales s WHERE s.region = r.region) FROM regions r",
     "SELECT band, (SELECT count(*) FROM sales WHERE units BETWEEN low AND high) FROM bands",
     "SELECT tier, count(*), (SELECT count(*) FROM sales b WHERE b.tier <= a.tier) FROM sales a GROUP BY 1",
-    "SELECT band, q.* FROM bands, LATERAL (SELECT rush, sum(units * low) FROM sales WHERE units < high GROUP BY 1) q",
+    "SELECT band, q.* FROM bands, LATERAL (SELECT rush, sum(units * low) FROM sales"
+    " WHERE units < high GROUP BY 1) q",
     "SELECT * FROM regions WHERE region IN (SELECT region FROM sales WHERE rush)",
     "SELECT * FROM regions r WHERE EXISTS (SELECT 1 FROM sales WHERE region = r.region)",
     # lists of values
@@ -76,20 +92,31 @@ ANSWERED = [
     # aggregates
     "SELECT tier, min(units), max(units), min(sold), max(sold), max(rate) FROM sales GROUP BY 1",
     "SELECT rush, min(region), max(region), min(tier), max(tier) FROM sales GROUP BY 1",
-    "SELECT max(units % 7), min(sold + 1), max(-units), min(units::float8 / 2), max(lower(region)) FROM sales",
+    "SELECT max(units % 7), min(sold + 1), max(-units), min(units::float8 / 2), max(lower(region))"
+    " FROM sales",
     "SELECT units, bool_or(rush), bool_and(rush), every(tier > 'low') FROM sales GROUP BY 1",
-    "SELECT sold, stddev(units), stddev_pop(rate), variance(units), var_pop(rate::float8) FROM sales GROUP BY 1",
+    "SELECT sold, stddev(units), stddev_pop(rate), variance(units), var_pop(rate::float8)"
+    " FROM sales GROUP BY 1",
     "SELECT var_samp(units * rate), stddev(units * 2 + 1) FILTER (WHERE rush) FROM sales",
-    "SELECT region, percentile_cont(0.3) WITHIN GROUP (ORDER BY units), percentile_disc(0.9) WITHIN GROUP (ORDER BY rate DESC) FROM sales GROUP BY 1",
-    "SELECT percentile_disc(ARRAY[0, 0.5, 1]) WITHIN GROUP (ORDER BY sold), percentile_cont(0.5) WITHIN GROUP (ORDER BY abs(units - 20)) FROM sales",
-    "SELECT percentile_disc(0.5) WITHIN GROUP (ORDER BY tier), avg((sold - date '2022-01-01') * interval '1 hour') FROM sales",
+    "SELECT region, percentile_cont(0.3) WITHIN GROUP (ORDER BY units),"
+    " percentile_disc(0.9) WITHIN GROUP (ORDER BY rate DESC) FROM sales GROUP BY 1",
+    "SELECT percentile_disc(ARRAY[0, 0.5, 1]) WITHIN GROUP (ORDER BY sold),"
+    " percentile_cont(0.5) WITHIN GROUP (ORDER BY abs(units - 20)) FROM sales",
+    "SELECT percentile_disc(0.5) WITHIN GROUP (ORDER BY tier),"
+    " avg((sold - date '2022-01-01') * interval '1 hour') FROM sales",
     "SELECT min(units), avg(price), sum(price), stddev(units), count(*) FROM sales WHERE region = 'nowhere'",
-    "SELECT count(*) FILTER (WHERE rush), count(*) FILTER (WHERE units > 9), count(region), count(tier), sum(rate) FROM sales",
+    "SELECT count(*) FILTER (WHERE rush), count(*) FILTER (WHERE units > 9), count(region), count(tier),"
+    " sum(rate) FROM sales",
     # measures
     "SELECT region, tier, sum(price), avg(price), count(price) FROM sales GROUP BY 1, 2",
-    "SELECT avg(price::float8), sum(price * 100), avg(price / 60.0 + 1), sum(-price), avg(32 - price::numeric) FROM sales",
+    "SELECT avg(price::float8), sum(price * 100), avg(price / 60.0 + 1), sum(-price),"
+    " avg(32 - price::numeric) FROM sales",
+    "SELECT avg(price::numeric(12, 2)), avg(units::real), sum(rate::numeric(5)) FROM sales",
+    "SELECT sum(units * rate + extract(doy FROM sold)), stddev(units * rate / extract(doy FROM sold))"
+    " FROM sales",
     "SELECT sum(units / 2), avg(units::bigint), sum(units::real), avg(rate::int) FROM sales",
-    "SELECT tier, sum(CASE WHEN rush THEN price ELSE 0 END), avg(CASE WHEN rush THEN price END), sum(COALESCE(price, 0)) FROM sales GROUP BY 1",
+    "SELECT tier, sum(CASE WHEN rush THEN price ELSE 0 END), avg(CASE WHEN rush THEN price END),"
+    " sum(COALESCE(price, 0)) FROM sales GROUP BY 1",
     "SELECT tier, count(*), avg(price) FROM sales WHERE price IS NOT NULL GROUP BY 1",
     "SELECT region, count(DISTINCT buyer), count(*) FROM sales GROUP BY ROLLUP (1)",
     "SELECT count(DISTINCT buyer) FROM sales WHERE region = 'east'",
@@ -103,7 +130,8 @@ ANSWERED = [
 ORDERED = [
     "SELECT region FROM sales GROUP BY 1 ORDER BY 1",
     "SELECT DISTINCT tier FROM sales ORDER BY tier DESC",
-    "SELECT region AS tier, tier AS region FROM sales GROUP BY sales.region, sales.tier ORDER BY region DESC, tier",
+    "SELECT region AS tier, tier AS region FROM sales"
+    " GROUP BY sales.region, sales.tier ORDER BY region DESC, tier",
     "SELECT sold, units FROM sales GROUP BY 1, 2 ORDER BY sum(price) DESC, 1, 2 LIMIT 50",
     "SELECT units, avg(rate) AS a FROM sales GROUP BY 1 ORDER BY a, 1 LIMIT 5 OFFSET 1",
     "SELECT * FROM (SELECT units, sum(price) AS s FROM sales GROUP BY 1) q ORDER BY s DESC, 1 LIMIT 9",

@@ -14,6 +14,7 @@ from overlook_core.analysis.values import Values
 from overlook_core.arrays import Floats, Ints
 
 _PREFIXES = (0.11, 0.47, 0.83)  # a rank's error depends a little on where it falls: take the worst of these
+_LARGE_AT_ONCE = 2**16  # numbers past 64 bits, each of which is an object
 _TAILS = 0.95  # the confidence at which a variance takes a tail to have rows
 _MOST_CLAMPED = 10  # and it clamps at most one row in so many, at each end
 
@@ -72,9 +73,13 @@ class Aggregates:
         return totals
 
     def _exact_totals(self, whole: Any, power: int = 1) -> list[int]:
-        if int(np.abs(whole).max(initial=0)) ** power * (int(np.abs(self._counts).sum()) + 1) >= 2**63:
-            whole = whole.astype(object)
-        totals: list[int] = self._sums.each(np.add, whole**power * self._counts).tolist()
+        if int(np.abs(whole).max(initial=0)) ** power * (int(np.abs(self._counts).sum()) + 1) < 2**63:
+            return list(self._sums.each(np.add, whole**power * self._counts).tolist())
+        totals, groups = [0] * self._sums.size, self._sums.terms.groups
+        for start in range(0, len(groups), _LARGE_AT_ONCE):
+            parts = (each[start : start + _LARGE_AT_ONCE].tolist() for each in (groups, whole, self._counts))
+            for group, value, count in zip(*parts, strict=True):
+                totals[group] += value**power * count
         return totals
 
     def _exact_extremes(self, whole: Any) -> list[list[int]]:
@@ -84,7 +89,7 @@ class Aggregates:
         return self._sums.each(np.minimum, lows, np.nan), self._sums.each(np.maximum, highs, np.nan)
 
     def _text(self, whole: int, power: int = 1) -> str:
-        return f"{whole}e-{power * self._values.places}" if self._values.places else str(whole)
+        return f"{whole}e{-power * self._values.places}" if self._values.places else str(whole)
 
     def _per_row(self, total: Any) -> Any:
         return (total + self._row // 2) // self._row

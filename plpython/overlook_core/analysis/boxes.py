@@ -47,7 +47,8 @@ class Terms(NamedTuple):
     def cells(self, groups: int) -> Floats:
         """How many combinations of cells each of so many groups has."""
         sizes = [1.0 * axis.cell_counts()[along] for axis, along in zip(self.axes, self.places, strict=True)]
-        return 1.0 * np.bincount(self.groups, math.prod(sizes, start=np.ones(len(self.groups))), groups)
+        weights = math.prod(sizes, start=np.ones(len(self.groups)))
+        return np.bincount(self.groups, weights, groups).astype(np.float64)
 
     @property
     def shape(self) -> list[int]:

@@ -29,7 +29,9 @@ def description(release: Release, _: Arguments) -> dict[str, Any]:
     layout = release.layout
     described = {name: _described(column) for name, column in layout.columns.items()}
     for name, measure in layout.measures.items():
-        described.setdefault(name, {"type": measure.type.name})["is_measure"] = True
+        described.setdefault(name, {"type": measure.type.name, "scale": measure.type.scale})["is_measure"] = (
+            True
+        )
     for synopsis in layout.synopses:
         if name := synopsis.distinct or "":
             column = described.setdefault(name, {"type": layout.types[name]})
@@ -43,6 +45,7 @@ def _described(column: Column) -> dict[str, Any]:
     described: dict[str, Any] = {
         "type": kind.name,
         "cells": quantizer.cells,
+        "scale": kind.scale,
         "is_listed": isinstance(quantizer, Categories),
         "is_wide": is_wide(quantizer),
         "is_clamped": quantizer.clamp,
@@ -116,7 +119,7 @@ def _runs(quantizer: Quantizer, edges: Sequence[int], sampled: bool, has_missing
     text, firsts = quantizer.type.text, edges[:-1]
     spans = [*pairwise(edges), *[(quantizer.cells, quantizer.cells + 1)] * has_missing]
     reply: dict[str, Any] = {
-        "spans": " ".join(f"{first},{end}" for first, end in spans),
+        "spans": ";".join(f"{first} {end}," for first, end in spans),
         "lows": [text(quantizer.lower(cell)) for cell in firsts],
     }
     if sampled:

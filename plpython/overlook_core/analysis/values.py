@@ -1,5 +1,6 @@
 """The values that an aggregate of plain SQL adds up or sorts: of cells, of a measure, or sent by SQL."""
 
+import math
 import re
 from collections.abc import Sequence
 from decimal import Decimal
@@ -13,7 +14,7 @@ from overlook_core.errors import InvalidArgument
 from overlook_core.policy.layout import Measure
 from overlook_core.policy.quantizers import Quantizer, Steps
 
-NUMBER = re.compile(r"-?\d{1,400}(\.\d{1,400})?(e[+-]?\d{1,3})?")
+_NUMBER = re.compile(r"-?\d{1,400}(\.\d{1,400})?(e[+-]?\d{1,3})?")
 
 
 class Values(NamedTuple):
@@ -44,15 +45,19 @@ class Values(NamedTuple):
 
 def _whole(texts: Sequence[str]) -> tuple[list[int], int]:
     """Exactly, in the unit of the finest of them."""
-    if not all(map(NUMBER.fullmatch, texts)):
-        raise InvalidArgument(
-            "an aggregate's argument is infinite, NaN or too long for some cell",
-            "Leave that cell out with WHERE or FILTER.",
-        )
+    if not all(map(_NUMBER.fullmatch, texts)):
+        raise _not_finite()
     numbers = list(map(Decimal, texts))
     places = max([0, *(-int(number.as_tuple().exponent) for number in numbers)])
     ratios = (number.as_integer_ratio() for number in numbers)
     return [numerator * 10**places // denominator for numerator, denominator in ratios], places
+
+
+def _not_finite() -> InvalidArgument:
+    return InvalidArgument(
+        "an aggregate's argument is infinite, NaN or too long for some cell",
+        "Leave that cell out with WHERE or FILTER.",
+    )
 
 
 def _array(whole: Any) -> Any:
@@ -71,6 +76,17 @@ def of_texts(texts: Sequence[str], lows: Floats | None = None, highs: Floats | N
         floats if lows is None else lows,
         floats if highs is None else highs,
     )
+
+
+def of_floats(floats: Floats, lows: Floats | None = None, highs: Floats | None = None) -> Values:
+    """To the fewest decimal places that hold them all, or else to 15 digits of the largest."""
+    if not np.isfinite(floats).all():
+        raise _not_finite()
+    most = min(14 - math.floor(math.log10(float(np.abs(floats).max()) or 1)), 300)
+    exact = (each for each in range(most) if (np.round(floats * 10.0**each) / 10.0**each == floats).all())
+    places = next(exact, most)
+    whole = np.round(floats * 10.0**places).astype(np.int64)
+    return Values(whole, places, floats, floats if lows is None else lows, floats if highs is None else highs)
 
 
 def of_places(places: Ints) -> Values:
