@@ -1,7 +1,8 @@
 """From a policy and a source to a layout, by way of discovery if the policy has "auto".
 
-Whatever can be refused is refused in a rehearsal, before a row is read. So whether a publish succeeds does
-not depend on what discovery found, and trying again gives nobody a second look.
+Whatever can be refused is refused in a rehearsal, before a row is read, and replacing.py refuses nothing
+after it. So whether a publish succeeds does not depend on what discovery found, and trying again gives nobody
+a second look.
 """
 
 from fractions import Fraction

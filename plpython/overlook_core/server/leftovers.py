@@ -1,4 +1,4 @@
-"""Dropping the views of retracted releases, without waiting for their readers. Runs as overlook_owner.
+"""Dropping views that no release has any more, without waiting for their readers. Runs as overlook_owner.
 
 A view that an open transaction has read cannot be dropped. It is left over, answers nothing, and goes with a
 later publish, retraction or install.

@@ -99,6 +99,8 @@ def publish(arguments: Arguments) -> str:
     bound = binding.bind(source, arguments["policy"])
     layout = bound.layout
     roles, old = readers.checked(arguments.get("readers")), _predecessor(name, arguments)
+    if bound.request:
+        spi.as_role(spi.OWNER, partial(replacing.hold_quantized_view, name))
     if old and bound.request:
         bound = _rehearse_replacing(source, arguments["policy"], old.id, name)
         layout = bound.layout
@@ -115,7 +117,7 @@ def publish(arguments: Arguments) -> str:
     release_id, curator = str(uuid.uuid4()), spi.current_user()
     if not hold(source, [source.root]):
         raise SourceChanged(f"{source.root.shown} was altered or replaced just now", "Publish again.")
-    if bound.request:
+    if discovers := bool(bound.request):
         bound = binding.discover(source, bound, len(periods or ()))
         periods = periods and range(ended_by(bound.layout, edge(layout, periods.stop)))
         layout, summary = bound.layout, bound.report()
@@ -135,7 +137,7 @@ def publish(arguments: Arguments) -> str:
                     f"release {shown(name)} was replaced just now", "Look at it, and try again."
                 )
             kept, before = (
-                replacing.hand_over(old.id, name, layout, summary["enums"]),
+                replacing.hand_over(old.id, name, layout, summary["enums"], may_refuse=not discovers),
                 readers.current(old.id),
             )
             managing.remove(old, curator)

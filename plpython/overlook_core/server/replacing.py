@@ -14,6 +14,7 @@ from overlook_core.errors import Refusal, shown
 from overlook_core.policy.fields import load_json
 from overlook_core.policy.layout import Layout
 from overlook_core.postgres import locks, spi
+from overlook_core.postgres.hazards import has_old_snapshot
 from overlook_core.postgres.quoting import identifier
 from overlook_core.server import enums, leftovers, readers, releases, views
 
@@ -36,8 +37,13 @@ class WouldBreak(Refusal):
     sqlstate = "2BP01"  # PostgreSQL's own, for dependent objects
 
 
-def hand_over(release_id: str, name: str, layout: Layout, described: Mapping[str, enums.Enum]) -> views.Views:
-    """Returns the noisy views that stay. The others are dropped, unless something is built on them."""
+def hand_over(
+    release_id: str, name: str, layout: Layout, described: Mapping[str, enums.Enum], may_refuse: bool = True
+) -> views.Views:
+    """Returns the noisy views that stay. The others are dropped, unless something is built on them.
+
+    After discovery it may not refuse, as that would show what was found. A view in the way is then left over.
+    """
     (row,) = spi.query(
         "SELECT summary::text FROM overlook_private.releases WHERE id = $1", ("uuid", release_id)
     )
@@ -58,14 +64,34 @@ def hand_over(release_id: str, name: str, layout: Layout, described: Mapping[str
     broken = leftovers.dependents([oid for oid, *_ in changes]) + _callers_that_break(
         release_id, name, layout
     )
-    if broken:
+    if broken and may_refuse:
         raise WouldBreak(
             f"replacing {shown(name)} with this policy would break {leftovers.listed(broken)}",
             "Keep the columns and synopses that they use, or drop them first. Nothing has been spent.",
         )
+    if broken:
+        spi.warn(
+            f"replacing {shown(name)} breaks {leftovers.listed(broken)}",
+            "They were made while it was being published, and need what the new release lacks.",
+        )
     for _, schema, view, query in changes:
-        _or_busy(name, partial(_make_anew, schema, view, query))
+        if may_refuse:
+            _or_busy(name, partial(_make_anew, schema, view, query))
+        elif not _unless_in_use(partial(_make_anew, schema, view, query)):
+            kept.pop(view, None)
     return kept
+
+
+def hold_quantized_view(name: str) -> None:
+    """Before discovery. This view has the release's name, and so cannot be left over beside a new one."""
+    if oid := views.oid_of("overlook_quantized", name):
+        lock = partial(spi.run, f"LOCK {identifier('overlook_quantized', name)}")
+        is_never_swept = oid in leftovers.find() and has_old_snapshot()
+        if is_never_swept or not locks.attempt(lock, locks.A_MOMENT):
+            raise locks.Busy(
+                f"a transaction may still use the quantized view of {shown(name)}",
+                "Publish when it has ended, or choose another name. Nothing has been spent.",
+            )
 
 
 def _widen_or_change(oid: int, name: str, layout: Layout, changes: list[_Change]) -> None:
@@ -157,6 +183,15 @@ def _or_busy(name: str, work: Callable[[], object]) -> None:
     if not locks.attempt(work, locks.A_MOMENT):
         message = f"a transaction uses a view of {shown(name)} that this policy changes"
         raise locks.Busy(message, "Replace it when that has ended. Nothing has been spent.")
+
+
+def _unless_in_use(work: Callable[[], object]) -> bool:
+    try:
+        return locks.attempt(work, locks.A_MOMENT)
+    except Exception as error:
+        if (spi.server_error(error) or {}).get("sqlstate") != WouldBreak.sqlstate:
+            raise
+        return False
 
 
 def _make_anew(schema: str, name: str, query: str | None) -> None:
