@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from overlook_pg.curator.source import Source
     from overlook_pg.database import Connection
 
+UNPAID = (
+    'What was found here for "auto" is not paid for. Writing it into a policy reveals more than its '
+    'epsilon says. Publish with "auto", which finds it again within the budget.'
+)
 _PANEL = "Without a policy file"
 
 

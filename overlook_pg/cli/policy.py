@@ -66,6 +66,8 @@ def check(
             source = find_source(connection, table)
             report = try_policy(connection, source, policy)
             fit = measure_fit(connection, source, policy)
+        if report.get("discovery"):
+            report["warnings"].append(automatic.UNPAID)
 
     if format == OutputFormat.JSON:
         print_json(report | ({"source": fit} if fit else {}))

@@ -84,7 +84,10 @@ def test_previews_and_checks_need_no_policy_and_spend_nothing(shop, tmp_path):
     policy = {"epsilon": 10, "delta": 1e-8, "columns": {"country": "auto"}, "measures": {"amount": "auto"}}
     (file := tmp_path / "policy.json").write_text(json.dumps(policy))
     assert "the cells of country" in succeeds("policy", "check", file).out
-    found = succeeds("policy", "check", file, "--table", "orders", "--format", "json").json()
+    outcome = succeeds("policy", "check", file, "--table", "orders", "--format", "json")
+    found = outcome.json()
+    assert "not paid for" in outcome.err
+    assert "not paid for" in found["warnings"][-1]
     assert len(found["policy"]["columns"]["country"]["values"]) == 12
     assert rows(shop.curator, "SELECT * FROM overlook.ledger") == []
 

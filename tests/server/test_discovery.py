@@ -1,5 +1,7 @@
 """Policies with "auto": what is found, and what must never be."""
 
+import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 
 import pytest
@@ -50,6 +52,34 @@ def test_what_one_person_alone_holds_never_shows(db, epsilon):
     assert release.policy["columns"]["x"]["max"] < 20
     assert release.policy["measures"]["x"]["max"] < 20
     assert release.max_rows == 1
+
+
+def test_neighbouring_tables_get_the_same_policy_but_for_noise(db):
+    crowd = """SELECT n % 600 AS person, 'k' || n % 3 AS kind, 10 + n % 6 AS x,
+                      date '2020-01-01' + n % 5 AS day FROM generate_series(1, 1200) AS n"""
+    one = "SELECT -1, 'secret', 987654, date '1950-01-01' FROM generate_series(1, 5000)"
+    without, with_one = (
+        found(db, query, name, epsilon=EXACT, privacy_unit=PEOPLE)
+        for name, query in {"without": crowd, "with_one": f"{crowd} UNION ALL {one}"}.items()
+    )
+    assert with_one.policy == without.policy
+    assert without.policy["columns"].keys() == {"kind", "x", "day"}
+    assert with_one.discovery == without.discovery | {"people": 601}
+
+
+def test_what_a_constraint_lists_in_vain_loses_no_column(db):
+    many = ", ".join(f"'v{n}'" for n in range(10_001))
+    db.curator.execute(f"""
+        CREATE TABLE t (part int CHECK (part IN (1, 1.5, 2)), small int2 CHECK (small IN (1, 100000, 2)),
+                        r real CHECK (r IN (0.5, 0.50000000001, 1, 1e38)), c char(2) CHECK (c IN ('a', 'a ')),
+                        top int2 CHECK (top BETWEEN 32766 AND 32770), many text CHECK (many IN ({many})));
+        INSERT INTO t SELECT 1, 1, 1, 'a', 32766 + n % 2, 'v7' FROM generate_series(1, 50) AS n""")
+    db.publish("t", "t", AUTO | {"epsilon": EXACT})
+    columns = value(db.analyst, "SELECT policy -> 'columns' FROM overlook.releases")
+    assert columns.pop("top")["max"] == 32767
+    assert {name: spec["values"] for name, spec in columns.items()} == {
+        "part": [1, 2], "small": [1, 2], "r": [0.5, 1], "c": ["a"], "many": ["v7"],
+    }  # fmt: skip
 
 
 def test_auto_needs_delta(db):
@@ -242,6 +272,43 @@ def test_replacing_keeps_what_users_views_need_whatever_is_found(db):
     assert policy["columns"] == {name: old.policy["columns"][name] for name in ("x", "word")}
     assert len(rows(db.curator, "SELECT * FROM pair")) == 30
     assert column(db.analyst, "SELECT spent FROM overlook.budgets") == [101]
+
+
+@pytest.mark.parametrize("is_found", [True, False])
+def test_what_readers_do_while_discovery_runs_cannot_make_replacing_fail(db, is_found):
+    db.curator.execute("""
+        CREATE TABLE rows AS SELECT n % 10 AS x, n % 7 AS y FROM generate_series(1, 700) AS n;
+        CREATE VIEW t AS SELECT * FROM rows WHERE (SELECT pg_advisory_xact_lock_shared(1)) IS NOT NULL""")
+    db.publish("t", "t", AUTO | {"epsilon": 100})
+    db.curator.execute("SELECT overlook.set_budget('t', 999)" + "; TRUNCATE rows" * (not is_found))
+    builder, waits = db.connect("curator"), "SELECT FROM pg_locks WHERE locktype = 'advisory' AND NOT granted"
+    with ThreadPoolExecutor() as pool, db.analyst.transaction():
+        with builder.transaction():
+            builder.execute("SELECT pg_advisory_xact_lock(1)")
+            replacing = pool.submit(rows, db.curator, REPLACE, AUTO | {"epsilon": 100})
+            while not rows(db.admin, waits) and not replacing.done():
+                time.sleep(0.01)
+            db.analyst.execute("TABLE overlook_views.t_by_x")
+            builder.execute("""CREATE VIEW built AS TABLE overlook_views.t_by_y;
+                               CREATE VIEW calls AS SELECT * FROM private_histogram('t', 'y')""")
+        replacing.result()
+    assert column(db.analyst, "SELECT spent FROM overlook.budgets") == [200]
+    assert value(db.admin, "SELECT to_regclass('built') IS NOT NULL") == is_found
+    db.curator.execute("SELECT overlook.retract('t')")
+    assert rows(db.admin, "SELECT FROM pg_views WHERE schemaname = 'overlook_views'") == []
+
+
+@pytest.mark.parametrize("is_retracted", [False, True])
+def test_a_quantized_view_in_use_is_refused_before_a_row_is_read(unreadable, is_retracted):
+    db, reader = unreadable, unreadable.connect("curator")
+    db.curator.execute("CREATE TABLE old AS SELECT 1 AS x")
+    db.publish("t", "old", {"epsilon": 1, "columns": {"x": DIGITS}})
+    with reader.transaction():
+        reader.execute("TABLE overlook_quantized.t")
+        if is_retracted:
+            db.curator.execute("SELECT overlook.retract('t')")
+        with refused("55P03", "quantized view"):
+            rows(db.curator, REPLACE, AUTO | {"columns": {"x": "auto"}})
 
 
 @pytest.mark.parametrize("step", ["1 month", "1 week", "1 day"])

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 NUMBERS = ("integer", "number")
 MOMENTS = ("date", "timestamp", "timestamptz")
 
+_TYPES = {"int2": "smallint", "int4": "integer", "int8": "bigint", "bpchar": "character", "varchar": "text"}
+_TYPES |= {"float4": "real", "float8": "double precision", "bool": "boolean"}
 _FAMILIES = {
     **dict.fromkeys(["int2", "int4", "int8"], "integer"),
     **dict.fromkeys(["numeric", "float4", "float8"], "number"),
@@ -88,12 +90,14 @@ class Column(NamedTuple):
     is_readable: bool
     refers_to: str | None = None  # the table of its foreign key
     not_null: bool = False
+    type: str | None = None  # as a policy knows it, beneath any domain
 
     @classmethod
     def of(cls, row: Sequence[Any]) -> "Column":
         """From a row of COLUMNS_QUERY."""
         name, declared, base, scale, labels, *rest = row
-        return cls(name, declared, "enum" if labels else _FAMILIES.get(base), scale, labels, *rest)
+        column = cls(name, declared, "enum" if labels else _FAMILIES.get(base), scale, labels, *rest)
+        return column._replace(type=_TYPES.get(base, base))
 
 
 def _words(name: str) -> str:

@@ -18,7 +18,7 @@ from overlook_core.policy.types import ColumnType, Value
 
 _LEAST_COVER = 1 / 3  # of the people with a value, who have a listed one
 _FEW_VALUES = 32  # so few whole numbers always get a cell each
-_STATED_VALUES = 200
+_STATED_VALUES = 1000  # of a longer list, the common values are found instead
 _LOOSE = 5  # a stated bound is passed over if it makes the range this much wider
 _TAIL = 0.0005  # of the people, who may be clamped at each end although their cells were found
 _NUMBER = types.column_type("numeric")
@@ -45,11 +45,12 @@ def public_spec(column: Column) -> Spec | None:
         return {"values": column.labels}
     if column.family == "time":
         return {"min": "00:00:00", "max": "23:59:59", "step": "1 hour"}
-    if values := listed_values(column):
+    if 0 < len(values := listed_values(column)) <= _STATED_VALUES:
         return {"values": values}
-    low, high = stated_bounds(column) if column.family == "integer" else (None, None)
-    if low is not None and high is not None and 0 <= high - low < _FEW_VALUES:
-        return {"min": low, "max": high, "step": Decimal(1)}
+    if column.family == "integer":
+        low, high = _stated(column, types.column_type(column.type or "bigint"))
+        if low is not None and high is not None and 0 <= high - low < _FEW_VALUES:
+            return {"min": number(low), "max": number(high), "step": Decimal(1)}
     return None
 
 

@@ -12,6 +12,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from overlook_core.choosing.catalog import NUMBERS, Column
+from overlook_core.policy import types
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "="}
 # The casts that keep a column's values. PostgreSQL adds them around domains and beside wider constants.
@@ -46,15 +47,25 @@ class _Subject(NamedTuple):
 
 
 def listed_values(column: Column) -> list[Any]:
-    """The values that every list among the constraints allows, in the first list's order."""
+    """The values that the type and every list among the constraints allow, in the first list's order."""
     if column.family not in ("text", *NUMBERS):
         return []
     lists: list[list[Any]] = [values for operator, values in _conditions_on(column) if operator == "="]
     if column.family != "text":
         lists = [sorted(number for text in each if (number := _number(text)) is not None) for each in lists]
-    return (
-        [value for value in dict.fromkeys(lists[0]) if all(value in each for each in lists)] if lists else []
-    )
+    first, *others = [_held(column, each) for each in lists] or [{}]
+    return [value for stored, value in first.items() if all(stored in each for each in others)]
+
+
+def _held(column: Column, values: list[Any]) -> dict[Any, Any]:
+    """Those that the column can hold, each once, by what it would store."""
+    kind = types.column_type(column.type or ("text" if column.family == "text" else "numeric"))
+    held: dict[Any, Any] = {}
+    for value in values:
+        with suppress(ValueError):
+            if kind.holds(exact := kind.parse(value)):
+                held.setdefault(kind.stored(exact), value)
+    return held
 
 
 def stated_bounds(column: Column) -> tuple[Any, Any]:

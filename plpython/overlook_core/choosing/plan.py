@@ -13,10 +13,11 @@ from overlook_core.choosing.request import AUTO, Choices, Document, Request
 from overlook_core.choosing.rulers import ruler_for
 from overlook_core.choosing.spread import Spread, best_bound, excess
 from overlook_core.choosing.survey import Findings, Wanted
+from overlook_core.errors import InvalidPolicy, LimitExceeded
 from overlook_core.policy import clock, types
 from overlook_core.policy.layout import Layout
 from overlook_core.policy.planning import count_synopses
-from overlook_core.policy.specs import Spec
+from overlook_core.policy.specs import Spec, build_quantizer
 
 _GROUPS = 12  # in a typical question, for each of its columns
 _CLEAR = 4  # deviations of noise, for a typical group to be worth asking about
@@ -104,7 +105,7 @@ class Planner:
         most = _MOST_CELLS if clear_groups >= _FINE else int(min(max(clear_groups / 2, 10), _BUCKETS))
         mean_noise, left_out = min(_GROUPS * noise(together), _MOST_NOISE), dict(request.left_out)
         columns = self._each(
-            request.columns, request.needs.columns, left_out, partial(self._cells, most, most_cells)
+            request.columns, request.needs.columns, left_out, partial(self._valid_cells, most, most_cells)
         )
         no_means: dict[str, str] = {}
         measures = self._each(
@@ -193,6 +194,15 @@ class Planner:
 
     def _kind(self, name: str) -> types.ColumnType:
         return types.column_type(self._frame.types[name], scale=self._request.table[name].scale)
+
+    def _valid_cells(self, most: int, limit: int, name: str) -> Spec:
+        """One column's invalid entry would lose the whole proposal."""
+        spec = self._cells(most, limit, name)
+        try:
+            build_quantizer(spec, self._frame.types[name], name, self._request.table[name].scale)
+        except (InvalidPolicy, LimitExceeded):
+            raise LeftOut("a policy cannot hold what was found of it") from None
+        return spec
 
     def _cells(self, most: int, limit: int, name: str) -> Spec:
         request, findings, column = self._request, self._findings, self._request.table[name]

@@ -194,11 +194,13 @@ class Request:
             return self.periods_from(_FIRST_PERIOD)
         if name in self.needs.columns:
             return self.needs.columns[name]
+        if spec := cells.public_spec(column):
+            return spec
         if column.family in catalog.MOMENTS:
             return {"boundaries": ["0001-01-01"]}
         if column.family in catalog.NUMBERS:
             return {"boundaries": [Decimal(0)], "clamp": True}
-        return cells.public_spec(column) or {"boundaries": [""]}
+        return {"boundaries": [""]}
 
     def rehearsal(self) -> Document:
         """With the least that discovery could choose. Whatever would be refused is refused in this."""
