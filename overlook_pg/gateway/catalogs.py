@@ -32,6 +32,10 @@ _TABLE_PRIVILEGE = f"CASE WHEN {_IS_RELEASE} THEN {_SELECTS} ELSE {{call}} END"
 _FUNCTIONS = {
     "pg_table_is_visible": ("table", "CASE WHEN @visible ? CAST({table} AS text) THEN true ELSE {call} END"),
     "to_regclass": ("table", f"CASE WHEN @oids ? CAST({{table}} AS text) THEN {_REGCLASS} ELSE {{call}} END"),
+    **dict.fromkeys(
+        ["pg_relation_size", "pg_table_size", "pg_indexes_size", "pg_total_relation_size"],
+        ("table", "CASE WHEN @oids ? CAST({table} AS text) THEN 0 ELSE {call} END"),
+    ),
     "has_table_privilege": ("table privilege", _TABLE_PRIVILEGE),
     "has_any_column_privilege": ("table privilege", _TABLE_PRIVILEGE),
     "has_column_privilege": (

@@ -16,6 +16,8 @@ from overlook_pg.gateway.messages import ResultColumn
 from overlook_pg.gateway.relay import OWN, Relay, preparing
 from overlook_pg.rewriter import list_releases
 
+# Tools show these as a table's number of rows, and the source's exact one must not pass for the release's.
+_STATISTICS = ["pg_stat_all_tables", "pg_stat_user_tables"]
 # Each catalog that says something about a table, and its column that names the table.
 RELATIONS = {
     "pg_class": "oid",
@@ -30,6 +32,7 @@ RELATIONS = {
     "pg_statistic_ext": "stxrelid",
     "pg_partitioned_table": "partrelid",
     "pg_foreign_table": "ftrelid",
+    **dict.fromkeys(_STATISTICS, "relid"),
 }
 VIEWS = {
     **dict.fromkeys(["pg_tables", "pg_views", "pg_matviews", "pg_indexes"], "pg_catalog"),
@@ -111,6 +114,7 @@ class Listing:
     def relation(self, name: str, system_columns: bool) -> str:
         """A SELECT that takes the place of a catalog."""
         oids = "'{" + ",".join(str(table.oid) for table in self._tables) + "}'::pg_catalog.oid[]"
+        system_columns &= name not in _STATISTICS  # which are views
         select = f"SELECT *{', xmin, tableoid' * system_columns} FROM pg_catalog.{name}"
         select += f" WHERE {RELATIONS[name]} <> ALL ({oids})"
         if name == "pg_class":

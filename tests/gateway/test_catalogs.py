@@ -41,6 +41,11 @@ def test_columns_are_described_as_the_source_describes_them(shop, analyst):
             [True, False],
         ),
         ("SELECT has_table_privilege('outsider', 'orders', 'select')", [False]),
+        ("SELECT n_live_tup FROM pg_stat_user_tables WHERE relname = 'orders'", []),
+        ("SELECT DISTINCT reltuples FROM pg_class WHERE relname = 'orders'", [-1]),
+        ("SELECT pg_total_relation_size('orders') + pg_relation_size('public.orders'::regclass)", [0]),
+        ("SELECT pg_table_size(oid) > 0 FROM pg_class WHERE relname = 'pg_type'", [True]),
+        ("SELECT c.xmin IS NULL FROM pg_class c JOIN pg_stat_all_tables ON relid = oid LIMIT 1", [False]),
         ("WITH pg_class AS (SELECT 1 AS n) SELECT n FROM pg_class", [1]),
         (
             "SELECT pg_catalog.pg_class.relname FROM pg_catalog.pg_class WHERE oid = 'orders'::regclass",
