@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 from benchmarks.timing import Contender, asking, fastest
@@ -21,6 +21,7 @@ VARIED = """SELECT dep_delay + n % 5 AS dep_delay, arr_delay + n / 5 AS arr_dela
 class Bed:
     def __init__(self, stack: ExitStack, copies: int) -> None:
         self.copies = copies
+        self._published: set[str] = set()
         self.cluster = stack.enter_context(local_cluster(SETTINGS))
         self.db = self.cluster.database().install()
         stack.callback(self.db.close)
@@ -37,10 +38,11 @@ class Bed:
     def large(self) -> str:
         return self._copies("large", self.copies)
 
-    @cache  # noqa: B019 (there is one bed)
     def demo_release(self, table: str, kind: str = "flights") -> str:
         """The table under one of the demo's policies."""
-        self.db.publish(name := f"{table}_as_{kind}", table, demo_policy(kind))
+        if (name := f"{table}_as_{kind}") not in self._published:
+            self.db.publish(name, table, demo_policy(kind))
+            self._published.add(name)
         return name
 
     def _copies(self, name: str, copies: int) -> str:
