@@ -103,15 +103,18 @@ _HINTS = {
     ),
     "42P01": "Check the name. Quote it as in SQL if it has capitals or spaces: '\"My Table\"'.",
 }
+_ATTACH_AGAIN = "The far table's enum has a new label. As a superuser, run the same `overlook attach` again."
 
 
 def translate(error: psycopg.Error | Refusal) -> OverlookError:
     if isinstance(error, Refusal):
         return _BY_SQLSTATE[error.sqlstate](error.message, error.hint, error.detail)
     sqlstate = error.sqlstate or ("08001" if isinstance(error, psycopg.OperationalError) else "")
+    message = error.diag.message_primary or str(error).strip()
+    is_stale = sqlstate == "22P02" and "overlook_attached." in message
     return _BY_SQLSTATE.get(sqlstate, OverlookError)(
-        error.diag.message_primary or str(error).strip(),
-        error.diag.message_hint or _HINTS.get(sqlstate),
+        message,
+        error.diag.message_hint or (_ATTACH_AGAIN if is_stale else _HINTS.get(sqlstate)),
         error.diag.message_detail,
         sqlstate or None,
     )

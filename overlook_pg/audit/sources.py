@@ -55,7 +55,18 @@ class Sources:
         if not self._oids:
             return
         relations = [self._catalog.relations[oid] for oid in self._carriers]
-        sources = listed(self._catalog.relations[oid].name for oid in self._oids)
+        yield from self._row_counts(analysts)
+        if foreign := [relation.name for relation in relations if relation.kind == "f"]:
+            problem = f"the rows of {listed(foreign)} lie on another server, which this audit cannot see"
+            yield Finding(False, "source", problem, "Check that no analyst can read them there")
+        for publication, tables in publications_of(self._connection, [each.name for each in relations]):
+            problem = f"the publication {publication} sends the rows of {listed(tables)} to its subscribers"
+            yield Finding(False, "publication", problem, "Check that no analyst can read them there")
+
+    def _row_counts(self, analysts: Audience) -> Iterator[Finding]:
+        stored = [self._catalog.relations[oid].name for oid in self._oids if self._is_counted_here(oid)]
+        if not stored:
+            return
         roles = analysts.roles
         untrusted = [
             name
@@ -66,15 +77,17 @@ class Sources:
             False,
             "row count",
             f"whoever can connect to this database ({listed(untrusted) or 'no analyst yet'}) can see the "
-            f"number of rows of {sources} in pg_class and pg_stat_all_tables",
-            "If the size is a secret, give analysts another database: overlook export RELEASE --to DSN",
+            f"number of rows of {listed(stored)} in pg_class and pg_stat_all_tables",
+            "If the size is a secret, give analysts another server: see overlook attach and overlook export",
         )
-        if foreign := [relation.name for relation in relations if relation.kind == "f"]:
-            problem = f"the rows of {listed(foreign)} lie on another server, which this audit cannot see"
-            yield Finding(False, "source", problem, "Check that no analyst can read them there")
-        for publication, tables in publications_of(self._connection, [each.name for each in relations]):
-            problem = f"the publication {publication} sends the rows of {listed(tables)} to its subscribers"
-            yield Finding(False, "publication", problem, "Check that no analyst can read them there")
+
+    def _is_counted_here(self, source: int) -> bool:
+        """A foreign table has no count until it is analyzed."""
+        [(counted,)] = self._connection.execute(
+            "SELECT bool_or(relkind IN ('r', 'm') OR reltuples > 0) FROM pg_class WHERE oid = ANY(%s::oid[])",
+            [[source, *self._catalog.beneath(source)]],
+        )
+        return bool(counted)
 
 
 def publications_of(connection: Connection, tables: list[str]) -> list[tuple[str, list[str]]]:

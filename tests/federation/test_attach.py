@@ -182,6 +182,7 @@ def test_no_catalog_here_knows_the_row_count(db):
     known = """SELECT reltuples, relpages, pg_relation_size(oid), pg_stat_get_live_tuples(oid),
                       pg_stat_get_tuples_returned(oid) FROM pg_class WHERE oid = 'orders'::regclass"""
     assert rows(db.analyst, known) == [(-1, 0, 0, 0, 0)]
+    assert not any("public.orders" in each.problem for each in audit(db.admin) if each.kind == "row count")
 
 
 def test_the_far_server_is_left_as_it_was(db, far):
@@ -231,6 +232,7 @@ def test_attaching_again_follows_the_far_table_and_keeps_the_rest(db, far, attac
         ALTER TYPE size ADD VALUE 'M' BEFORE 'L'; ALTER TYPE size RENAME VALUE 'S' TO 'small';
         ALTER TABLE shirts DROP old, ADD new date""")
     far.admin.execute("INSERT INTO shirts VALUES ('M')")
+    assert "`overlook attach` again" in fails("preview", "shirts", "--columns=size", "-d", db.dsn("curator"))
     for _ in range(2):
         attach("shirts")
     assert types_of(db, "shirts") == {"size": "size", "x": "integer", "new": "date"}
