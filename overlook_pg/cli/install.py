@@ -87,7 +87,7 @@ def status(dsn: Dsn = None, format: Format = OutputFormat.TABLE) -> None:
             for line in release_lines(listed):
                 say(line)
         elif releases is not None:
-            say("There is no release yet. A curator starts with `overlook publish TABLE --epsilon 1`.")
+            say("There is no release that you may read. `overlook publish TABLE --epsilon 1` makes one.")
     if releases is None:
         note("The releases are not listed, because you lack the role overlook_analyst.")
     if installed.version != found.package_version:

@@ -67,17 +67,19 @@ def publish(
         source = find_source(connection, table)
         release, policy = source.name if name is None else name, written or wishes.policy(connection, source)
         report = check_policy(connection, source, policy)
-        cost, replaces = Decimal(report["epsilon"]), _is_taken(connection, release, replace)
+        cost, taken = Decimal(report["epsilon"]), _is_taken(connection, release, replace)
+        before = published_release(connection, release) if taken else None
         roles = None if readers is None else _existing_roles(connection, readers)
         _require_growth(report, through)
         plan = automatic.plan_lines(report) if "auto" in report else reports.cost_lines(report)
         for line in [*plan, _budget_line(connection, source, cost)]:
             note(line)
-        if replaces:
+        if before:
             note(f'It replaces the release "{release}", whose cost stays spent.')
-        if roles is not None:
-            note(readers_line(release, roles))
-        notices.warn_of([*report["warnings"], *automatic.people_warnings(report)])
+        if (audience := before["readers"] if before and roles is None else roles) is not None:
+            note(readers_line(release, audience))
+        losses = _losses(before, report) if before else []
+        notices.warn_of([*report["warnings"], *automatic.people_warnings(report), *losses])
         warn_of_namesakes(connection, source)
         confirm(f'Publish {source.qualified} as "{release}"? This cannot be undone.', yes)
         with progress(f"Publishing {source.qualified}"):
@@ -96,6 +98,22 @@ def publish(
     if published["period_column"]:
         note(f"{reports.freshness(published)} `overlook refresh` adds those that have ended since.")
     note("Run `overlook audit` to check that analysts cannot get around it.")
+
+
+def _losses(before: Report, new: Report) -> list[str]:
+    """A replacement inherits no policy, so these go if --person or --grow is forgotten."""
+    losses = []
+    if (unit := before["privacy_unit"]) and not new["privacy_unit"]:
+        losses.append(
+            f"the old release protects each {unit['column']}, and the new one only single rows. "
+            'To keep that, give --person, or "privacy_unit" in the policy.'
+        )
+    if (growth := before["growth"]) and not new["growth"]:
+        losses.append(
+            f"the old release grows by {growth['column']}, and the new one does not. "
+            'To keep that, give --grow, or "growth" in the policy.'
+        )
+    return losses
 
 
 def _print_found(published: Report) -> None:

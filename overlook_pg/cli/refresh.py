@@ -10,7 +10,7 @@ import typer
 from overlook_pg.cli.options import Dsn, Format, OutputFormat, Through
 from overlook_pg.cli.output import note, print_error, print_rows, progress, say
 from overlook_pg.cli.reports import counted, freshness
-from overlook_pg.cli.session import Notices, connected_to_current
+from overlook_pg.cli.session import Notices, connected_to_current, is_curator
 
 if TYPE_CHECKING:
     from overlook_pg.database import Connection
@@ -32,6 +32,7 @@ def refresh(
 ) -> None:
     """Count the periods of growing releases that have ended. This spends nothing."""
     from overlook_pg.client import Client
+    from overlook_pg.errors import NotAllowed
 
     # Cron mails whatever is printed. So there, a release with nothing due is not mentioned.
     talkative = release is not None or check_all or sys.stderr.isatty()
@@ -46,9 +47,11 @@ def refresh(
         if talkative or found["closed"]:
             if format == OutputFormat.TABLE:
                 say(_line(found))
-            notices.print_held()
+            notices.print_held(f"{name}: " if release is None else "")
 
     with connected_to_current(dsn, notices=notices) as connection:
+        if not is_curator(connection):  # an analyst may see no growing release, and cron would never tell
+            raise NotAllowed("only a curator may refresh", "Connect as a member of overlook_curator.")
         if release is None:
             succeeded = _each_growing(connection, refresh_one, check_all, talkative)
         else:

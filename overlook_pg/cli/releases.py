@@ -8,7 +8,7 @@ import typer
 from overlook_pg.cli.options import Dsn, Format, OutputFormat, Release, Table, Yes
 from overlook_pg.cli.output import print_rows, progress, say, warn
 from overlook_pg.cli.reports import cost_text, delta_text, number
-from overlook_pg.cli.session import confirm, connected_to_current
+from overlook_pg.cli.session import confirm, connected_to_current, is_curator
 
 if TYPE_CHECKING:
     from overlook_pg.curator.published import Budget
@@ -76,6 +76,8 @@ def budget(
         if format != OutputFormat.TABLE:
             row = [source.qualified, *(state or (None, 0, None, 0, None))]
             print_rows(["source", "budget", "spent", "remaining", "delta_spent", "pool"], [row], format)
+        elif state is None and not is_curator(connection):
+            say(f"{source.qualified} has no budget that you may see.")
         elif state is None:
             say(f"{source.qualified} has no budget yet. Its first release sets one, or --limit does.")
         else:

@@ -28,12 +28,12 @@ class Notices:
         if not self._held:
             self.print_held()
 
-    def print_held(self) -> None:
+    def print_held(self, subject: str = "") -> None:
         while self._waiting:
             is_warning, message, hint = self._waiting.pop(0)
             if message not in self._printed:
                 self._printed.add(message)
-                (warn if is_warning else note)(message)
+                (warn if is_warning else note)(subject + message)
                 if hint:
                     note(f"Hint: {hint}")
 
@@ -75,6 +75,11 @@ def connected_to_current(dsn: str | None, notices: Notices | None = None) -> Ite
     with connected(dsn, installed=False, notices=notices) as connection:
         require_current(connection)
         yield connection
+
+
+def is_curator(connection: "Connection") -> bool:
+    [(found,)] = connection.execute("SELECT pg_has_role('overlook_curator', 'USAGE')")
+    return bool(found)
 
 
 def open_asking_for_password(dsn: str | None) -> "Connection":

@@ -12,17 +12,8 @@ from overlook_pg.database import Connection
 # jsonb keeps no order of keys, so they are put back as the manual writes them.
 _KEY_ORDER = ["column", "columns", "min", "boundaries", "max", "step", "values", "timezone", "branching"]
 _TOP_ORDER = [
-    *(
-        "epsilon",
-        "delta",
-        "columns",
-        "measures",
-        "together",
-        "synopses",
-        "distinct",
-        "privacy_unit",
-        "growth",
-    ),
+    *("epsilon", "delta", "columns", "measures", "together"),
+    *("synopses", "distinct", "privacy_unit", "growth"),
 ]
 
 

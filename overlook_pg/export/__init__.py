@@ -21,6 +21,7 @@ class Exported(NamedTuple):
     rows_by_table: dict[str, int]
     left_out: list[list[str]]  # the columns, and any measure, of each synopsis that is too large for a table
     unasked: int  # how many more sets of columns `columns` could name
+    dropped: list[str]  # the earlier tables that are gone, or made anew without their grants
 
 
 def export_release(
@@ -45,7 +46,7 @@ def export_release(
         ]
         schema = writing.ready_schema(target, schema)
         mark = f"Exported by overlook-pg from the release {release}."
-        reusable = writing.make_room(target, schema, tables, mark, replace)
+        reusable, dropped = writing.make_room(target, schema, tables, mark, replace)
         rows = {}
         for table in tables:
             on_table(table.name)
@@ -56,7 +57,7 @@ def export_release(
             rows[table.name] = writing.copy(source, table.query, target, name)
         if _edition(source, release) != before:
             raise OverlookError(f"the release {shown(release)} changed during the export", "Export it again.")
-    return Exported(schema, rows, contents.left_out, contents.unasked)
+    return Exported(schema, rows, contents.left_out, contents.unasked, dropped)
 
 
 def _edition(source: Connection, release: str) -> object:

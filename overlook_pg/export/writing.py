@@ -59,8 +59,13 @@ def ready_schema(target: Connection, schema: str | None) -> str:
     return schema
 
 
-def make_room(target: Connection, schema: str, tables: list[Table], mark: str, replace: bool) -> set[str]:
-    """Empties the tables that lack at most their last columns, so grants and views stay. Drops the rest."""
+def make_room(
+    target: Connection, schema: str, tables: list[Table], mark: str, replace: bool
+) -> tuple[set[str], list[str]]:
+    """Empties the tables that lack at most their last columns, so grants and views stay. Drops the rest.
+
+    Returns the names of both.
+    """
     shapes = {table.name: table.shape for table in tables}
     relations = target.execute(_RELATIONS, [schema]).fetchall()
     in_the_way = {
@@ -87,7 +92,7 @@ def make_room(target: Connection, schema: str, tables: list[Table], mark: str, r
             reusable.add(name)
         else:
             _drop(target, table)
-    return reusable
+    return reusable, sorted(in_the_way.keys() - reusable)
 
 
 def _drop(target: Connection, table: Identifier) -> None:

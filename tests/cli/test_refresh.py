@@ -55,7 +55,7 @@ def test_without_a_name_it_does_all_that_is_due_and_is_then_silent(curator, poli
     assert succeeds("refresh", "--through", "2024-01-15") == (0, "", "")
     assert "and is full" in succeeds("refresh").out
     assert [row["closed"] for row in succeeds("refresh", "--format=csv").csv()] == ["0"]
-    assert "1 late row" in succeeds("refresh", "--check-all").err
+    assert "short: 1 late row" in succeeds("refresh", "--check-all").err
     status, screen = in_terminal("refresh")
     assert (status, "long: nothing is due" in screen) == (0, True)
 
@@ -80,7 +80,19 @@ def test_other_curators_releases_are_left_to_them(curator):
     publish_as(curator.curator, "ours")
     done = succeeds("refresh", "--through", "2024-01-15")
     assert (done.out[:5], done.err) == ("ours:", "")
-    assert "none of" in fails("refresh", "-d", curator.dsn("analyst"))
+    succeeds("readers", "ours", "--nobody")
+    assert "only a curator" in fails("refresh", "-d", curator.dsn("analyst"))
+    assert "that you may see" in succeeds("budget", "ours", "-d", curator.dsn("analyst")).out
+
+
+def test_a_replacement_says_what_it_keeps_and_what_it_gives_up(curator, tmp_path):
+    publish_visits(curator, **PERSON)
+    succeeds("readers", "t", "analyst")
+    (file := tmp_path / "fixed.json").write_text(json.dumps({"epsilon": 1, "columns": POLICY["columns"]}))
+    succeeds("budget", "t", "--limit", "1e9")
+    said = succeeds("publish", "t", "--policy", file, "--replace", "--yes").err
+    assert all(each in said for each in ('read "t": analyst', "protects each person", "grows by at"))
+    assert "old release" not in succeeds("publish", "t", "--policy", file, "--replace", "--yes").err
 
 
 def test_the_status_the_ledger_and_the_policy_name_the_unit_and_the_last_period(curator):

@@ -95,8 +95,8 @@ def test_replacing_keeps_grants_and_views_and_drops_what_is_stale(source, bare_d
     bare_db.admin.execute(
         'GRANT SELECT ON "visits_by_Café" TO outsider; CREATE VIEW v AS TABLE "visits_by_Café"'
     )
-    export_release(source.analyst, "visits", bare_db.admin, replace=True)
-    assert everything(bare_db, "public") == first
+    done = export_release(source.analyst, "visits", bare_db.admin, replace=True)
+    assert (everything(bare_db, "public"), done.dropped) == (first, ["visits_by_older"])
     assert bare_db.outsider.execute('TABLE "visits_by_Café"').rowcount == 3
 
 
