@@ -76,6 +76,10 @@ _NO_QUANTITY = re.compile(
     r"(^|_)(year|yr|quarter|month|week|day|weekday|dow|hour|minute|second"
     r"|lat|latitude|lng|lon|long|longitude)(_id)?$"
 )
+_LABEL = re.compile(
+    r"(^|_)(type|kind|status|class|category|group|dept|department|region|district|precinct|ward|zone)$"
+    r"|[a-z]_(no|number)$"
+)
 
 
 class Column(NamedTuple):
@@ -139,4 +143,4 @@ def is_quantity(column: Column) -> bool:
     if column.family not in NUMBERS or is_code(column) or why_identifying(column):
         return False
     words = _words(column.name)
-    return "per_" in words or not _NO_QUANTITY.search(words)
+    return "per_" in words or not (_NO_QUANTITY.search(words) or _LABEL.search(words))

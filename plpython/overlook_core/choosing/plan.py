@@ -88,7 +88,7 @@ class Planner:
         if not self._request.finds_max_rows:
             return self._frame.max_rows
         noise = _GROUPS * self._noise(self._synopses(1)) * (_MEAN_NOISE if self._frame.measures else 1)
-        most = math.ceil(max(rows for rows, _ in self._rows))
+        most = spread.with_unseen()[-1].high - 1 if (spread := self._findings.spreads[None]).cells else 1
         return min(max(int(best_bound(self._rows, 1, 0, most, min(noise, _MOST_NOISE))), 1), limits.MAX_ROWS)
 
     def _proposal(self, most_cells: int, max_rows: int) -> Proposal:

@@ -12,7 +12,7 @@ from overlook_core.policy.questions import Precision, Tally
 from overlook_core.policy.types import Value
 
 _SURELY = 2.5  # deviations, for a gap between counts to be more than noise
-_NEGLIGIBLE, _MANY = 0.002, 0.02  # of the people
+_NEGLIGIBLE, _MANY = 0.0005, 0.02  # of the people
 _BIAS_WEIGHT = 2  # against noise: an interval shows the noise, and not what a bound has cut
 _PARTS, _STEEPEST, _GENTLEST_FALL = 16, 3, 0.7
 
@@ -31,7 +31,7 @@ class Spread:
         self.ruler, self.cells, self.nulls = ruler, list[Cell](), 0
         self.unseen = 0.0  # people in first cells that did not pass
         self._edges: list[Value] = []
-        self._tail: list[Cell] = []  # a guess at the cells above those that passed
+        self._most_beyond = 0.0  # people who may lie above the cells that passed
         self._sharp: set[Value] = set()  # edges with nobody just beyond them
 
     @property
@@ -55,20 +55,8 @@ class Spread:
     def learn_first(self, tally: Tally, people: float, precision: Precision) -> None:
         self.cells, self.nulls = self._passed(tally), tally.get(None, 0)
         self.unseen = _gap(people - sum(tally.values()), len(tally), precision, people)
-        self._tail = list(self._thinning(precision.threshold))
-
-    def _thinning(self, threshold: int) -> Iterator[Cell]:
-        """The last two cells' fall, carried on. If the next should then have passed, the values end."""
-        if len(self.cells) < 2 or self.cells[-2].low <= 0:
-            return
-        people = self.cells[-1].people
-        fall = people / self.cells[-2].people
-        if fall < _GENTLEST_FALL and people * fall < 2 * threshold:
-            above = [each for each in self._edges if each >= self.cells[-1].high]
-            for low, high in pairwise(above[:4]):
-                fall = min(fall**1.2, threshold / people)
-                people *= fall
-                yield Cell(low, high, people)
+        gap = max(people - sum(tally.values()), 0) + precision.deviation * math.sqrt(len(tally) + 1) / 2
+        self._most_beyond = min(gap, precision.threshold)
 
     def wide_ends(self) -> list[Cell]:
         if not self.cells:
@@ -122,9 +110,26 @@ class Spread:
     def sample(self) -> Sample:
         """For sums, which the few largest values matter to."""
         cells, top = self.with_unseen(), self.cells[-1].high
-        if self._tail and self._tail[0].low == top:
-            cells = [each for each in cells if each.low < top] + self._tail
+        if tail := list(self._thinning()):
+            cells = [each for each in cells if each.low < top] + tail
         return _sample_of(cells, self.ruler.unit or 0)
+
+    def _thinning(self) -> Iterator[Cell]:
+        """A guess at what lies above the cells: the fall from each doubling to the next, carried on."""
+        top, everyone = self.cells[-1].high, self.people
+        if top <= 0 or self.cells[0].low > top / 4:
+            return
+        sample = _sample_of(self.cells, self.ruler.unit or 0)
+        before, people = (
+            everyone * sum(weight for value, weight in sample if top / part <= value < 2 * top / part)
+            for part in (4, 2)
+        )
+        if 0 < people < _GENTLEST_FALL * before:
+            fall = people / before
+            if people * fall**2 < 2 * self._most_beyond:  # else the next would have shown: the values end
+                for _ in range(3):
+                    fall = min(fall**1.5, self._most_beyond / people)
+                    yield Cell(top, top := 2 * top, people := people * fall)
 
     def with_unseen(self) -> list[Cell]:
         """People in no cell are taken to lie just beyond the ends, but not down to zero or across it."""
