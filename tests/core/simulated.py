@@ -7,7 +7,7 @@ import numpy as np
 
 from overlook_core.analysis.release import Release
 from overlook_core.policy.bind import build_layout
-from overlook_core.policy.parse import parse_policy
+from overlook_core.policy.parse import load_policy, parse_document
 from overlook_core.trusted.counts import CellCounts
 from overlook_core.trusted.records import RecordCounts, Records
 from overlook_core.trusted.synopsis import NoisySynopsis, noisy_nodes
@@ -22,7 +22,7 @@ def key(seed):
 
 def bound(policy):
     """Every column is a bigint."""
-    parsed = parse_policy(json.dumps(policy))
+    parsed = parse_document(load_policy(json.dumps(policy)))
     return build_layout(parsed, dict.fromkeys(parsed.column_names(), "bigint"))
 
 

@@ -16,7 +16,7 @@ from overlook_core.analysis.ranges import Ranges
 from overlook_core.analysis.release import Release
 from overlook_core.policy.bind import build_layout
 from overlook_core.policy.layout import MEASURE
-from overlook_core.policy.parse import parse_policy
+from overlook_core.policy.parse import load_policy, parse_document
 from overlook_core.trusted.synopsis import noisy_nodes
 from tests.core.simulated import bound, key, records_of, release_of_records, steps
 from tests.core.test_estimator import random_ranges
@@ -134,7 +134,8 @@ def growing(delta, days):
     }
     policy = {"epsilon": 1, "delta": delta, "columns": columns | {"a": steps(130)}, "together": 1}
     return build_layout(
-        parse_policy(json.dumps(policy | {"growth": {"column": "at"}})), {"at": "date", "a": "bigint"}
+        parse_document(load_policy(json.dumps(policy | {"growth": {"column": "at"}}))),
+        {"at": "date", "a": "bigint"},
     )
 
 

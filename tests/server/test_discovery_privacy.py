@@ -15,7 +15,7 @@ from psycopg.rows import dict_row
 from overlook_core.policy.accounting import rho_for
 from overlook_core.policy.bind import build_layout
 from overlook_core.policy.fields import dump_json
-from overlook_core.policy.parse import parse_policy
+from overlook_core.policy.parse import load_policy, parse_document
 from overlook_core.policy.questions import Question
 from overlook_core.postgres import spi
 from overlook_core.postgres.source import Rows
@@ -43,7 +43,7 @@ GAUSSIAN, LAPLACE = 4, 20_000
 def layout_of(unit, epsilon, delta="1e-8", paid=SHARE, months=MONTHS):
     policy = {"epsilon": Decimal(epsilon), "delta": Decimal(delta), **UNITS[unit][0]}
     policy["columns"] = {"day": months, "word": {"values": ["a"]}}
-    return build_layout(parse_policy(dump_json(policy)), TYPES, discovery=paid)
+    return build_layout(parse_document(load_policy(dump_json(policy))), TYPES, discovery=paid)
 
 
 @pytest.fixture

@@ -44,10 +44,6 @@ class Policy(NamedTuple):
         return list(dict.fromkeys(names + ([self.privacy_unit.column] if self.privacy_unit else [])))
 
 
-def parse_policy(text: str) -> Policy:
-    return parse_document(load_policy(text))
-
-
 def load_policy(text: str) -> Any:
     if len(text.encode(errors="replace")) > limits.POLICY_BYTES:
         raise LimitExceeded(
