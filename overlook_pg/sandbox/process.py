@@ -3,10 +3,13 @@
 import os
 import signal
 import subprocess
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+_PATIENCE_SECONDS = 15
 
 
 class Child:
@@ -17,24 +20,32 @@ class Child:
 
     def __init__(self, command: Sequence[str], **options: Any) -> None:
         self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
-        self._watchdog = subprocess.Popen(
-            ["/bin/sh", "-c", 'read -r _ || kill -s INT -- "-$0"', str(self.process.pid)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
+        try:
+            self._watchdog = subprocess.Popen(
+                ["/bin/sh", "-c", 'read -r _ || kill -s INT -- "-$0"', str(self.process.pid)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+        except BaseException:  # Ctrl-C too: nobody else knows of the process yet
+            self._end()
+            raise
 
     def stop(self) -> None:
-        # To PostgreSQL, SIGINT is a fast shutdown and SIGQUIT an immediate one.
-        for request in (signal.SIGINT, signal.SIGQUIT, signal.SIGKILL):
-            if self.process.poll() is not None:
-                break
-            os.killpg(self.process.pid, request)
-            with suppress(subprocess.TimeoutExpired):
-                self.process.wait(timeout=15)
+        self._end()
         if self._watchdog.poll() is None:
             self._watchdog.communicate(b"\n")
+
+    def _end(self) -> None:
+        # To PostgreSQL, SIGINT is a fast shutdown and SIGQUIT an immediate one.
+        # Each is repeated, because initdb is deaf to both while it waits for a command of its own.
+        for request in (signal.SIGINT, signal.SIGQUIT, signal.SIGKILL):
+            deadline = time.monotonic() + _PATIENCE_SECONDS
+            while self.process.poll() is None and time.monotonic() < deadline:
+                os.killpg(self.process.pid, request)
+                with suppress(subprocess.TimeoutExpired):
+                    self.process.wait(timeout=0.2)
 
 
 def works_in(pid: str, folder: Path) -> bool:
