@@ -10,6 +10,7 @@ from uuid import uuid4
 from psycopg.rows import dict_row
 
 from overlook_pg.client import Client
+from overlook_pg.client.arguments import check_text
 from overlook_pg.curator.automatic import automatic_policy
 from overlook_pg.curator.checking import preview_counts
 from overlook_pg.curator.draft import Draft, draft_policy
@@ -89,6 +90,8 @@ class Workbench:
         self, policy: str, x: str, y: str | None, filter: dict[str, Any], measure: str | None
     ) -> list[dict[str, Any]]:
         condition = compact_json(filter) if filter else None
+        for text in (policy, x, y, condition, measure):
+            check_text(text or "", "the preview's request")
         with self._scanning(self._scans) as connection:
             return preview_counts(connection, self.source, policy, x, y, filter=condition, measure=measure)
 
