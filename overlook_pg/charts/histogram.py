@@ -55,7 +55,7 @@ def histogram_spec(
     plot_width -= 0 if compact or quantity.is_count else TITLE_ROOM
     x = bucket_axis("x", buckets, plot_width, None if compact else column, may_slant=not compact)
     y = _value_axis(rows, quantity, span, height, log, titled=not compact)
-    roomy = not compact and plot_width >= 12 * len(rows)
+    roomy = plot_width >= 12 * len(rows)
     slots = _slots(buckets, plot_width, capped=roomy or log or _shows_intervals(rows, quantity, y, height))
     bars = [_bar(row, row["label"], slot, quantity, y) for row, slot in zip(rows, slots, strict=True)]
     for bar, bucket in zip(bars, buckets, strict=True):
@@ -79,7 +79,7 @@ def histogram_spec(
         low, high = params["y_domain"]
         params["cdf_domain"] = [0 if log else low / high, 1]  # 0% lies on the bars' baseline
     else:
-        body["layer"] = _layers(x, y, quantity, exact)
+        body["layer"] = _layers(x, y, quantity, exact, capped=not compact)
     return theme.framed(body, _described("Histogram", quantity, column), datasets, params)
 
 
@@ -157,7 +157,8 @@ def _span_of_means(rows: Sequence[Row], quantity: Quantity) -> tuple[float, floa
     sharp = [each for each in known if each.width <= widest] or known
     low, high = min(each.low for each in sharp), max(each.high for each in sharp)
     apart = [each.value for each in known if each.low > high or each.high < low]
-    low, high = min([low, *apart]), max([high, *apart])
+    clear = [row["mean"] for row in rows if quantity.knows(row) and quantity.is_clear(row)]
+    low, high = min([low, *apart, *clear]), max([high, *apart, *clear])
     padding = (high - low) * 0.08
     return low - padding, high + padding
 
@@ -198,7 +199,7 @@ def _bar(row: Row, name: str, slot: Spec, quantity: Quantity, y: Axis) -> Spec:
     return bar
 
 
-def _layers(x: Axis, y: Axis, quantity: Quantity, exact: bool = False) -> list[Spec]:
+def _layers(x: Axis, y: Axis, quantity: Quantity, exact: bool = False, capped: bool = True) -> list[Spec]:
     y_guide = y.guide | {"scale": y.guide["scale"] | {"clamp": True}}
     across = {"x": number("left") | x.guide, "x2": {"field": "right"}, "tooltip": theme.TOOLTIP}
     if quantity.statistic == "mean":
@@ -231,7 +232,7 @@ def _layers(x: Axis, y: Axis, quantity: Quantity, exact: bool = False) -> list[S
             "mark": {"type": "rule", "opacity": 0.8},
             "encoding": stroke | {"color": ink},
         }
-        for at, stroke in enumerate(strokes)
+        for at, stroke in enumerate(strokes if capped else strokes[:1])
     ]
     return [bars, *whiskers]
 

@@ -38,13 +38,13 @@ def _routes(pool: Pool) -> FastAPI:
     @app.post("/api/releases")
     def releases() -> Response:
         with pool.client() as client:
-            listings = client.releases().to_dicts()
+            listings = catalogs.listings(client)
         return reply({"releases": [each | {"edition": edition(each)} for each in listings]})
 
     @app.post("/api/release")
     def release(asked: Selection) -> Response:
         with pool.client() as client:
-            return reply(facts.of_release(client, catalogs.get(client, asked.release)))
+            return reply(facts.of_release(client, catalogs.get(client, asked.release, seconds=0)))
 
     @app.post("/api/count")
     def count(asked: Selection) -> Response:
@@ -59,7 +59,11 @@ def _routes(pool: Pool) -> FastAPI:
         with pool.client() as client:
             catalog = catalogs.get(client, view.release)
             drawing = draw(client, view, catalog=catalog)
-            beside = facts.of_column(client, catalog, view.x, drawing.filter) if view.compact else {}
+            beside = (
+                facts.of_column(client, catalog, view.x, drawing.filter)
+                if view.compact and view.facts
+                else {}
+            )
         shown = ("spec", "axes", "unfiltered", "widened", "faint", "opened", "instead", "pie")
         said = {
             "sql": drawing.sql(),
@@ -68,6 +72,15 @@ def _routes(pool: Pool) -> FastAPI:
             "edition": edition(catalog.listing),
         }
         return reply({key: getattr(drawing, key) for key in shown} | said | beside)
+
+    @app.post("/api/facts")
+    def column_facts(view: View) -> Response:
+        with pool.client() as client:
+            catalog = catalogs.get(client, view.release)
+            catalog.require([view.x, *view.filter])
+            measure = view.measure if catalog.holds([view.x], view.measure) else None
+            usable, _ = catalog.split_filter([view.x], view.filter, measure)
+            return reply(facts.of_column(client, catalog, view.x, usable))
 
     @app.post("/api/download/{kind}")
     def download(kind: Literal["csv", "png", "svg"], view: View) -> Response:

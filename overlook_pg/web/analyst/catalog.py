@@ -1,5 +1,7 @@
 """What a release holds, and so which filters and measures a chart can honour."""
 
+import math
+import time
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -22,7 +24,7 @@ class Catalog:
     def __init__(self, client: Client, release: str, listing: Listing | None = None) -> None:
         self.release = release
         self.columns = {row.pop("column_name"): row for row in client.columns(release).to_dicts()}
-        self.listing = listing or _listing(client, release) or {}
+        self.listing = listing or _find(client.releases().to_dicts(), release) or {}
         self.synopses = client.synopses(release).to_dicts()
         has_measures = any(each["kind"] == "measure" for each in self.synopses)
         measures = client.measures(release).to_dicts() if has_measures else []
@@ -87,9 +89,18 @@ class Catalogs:
 
     def __init__(self) -> None:
         self._kept: dict[str, Catalog] = {}
+        self._listings: list[Listing] = []
+        self._listed_at = -math.inf
 
-    def get(self, client: Client, release: str) -> Catalog:
-        listing, kept = _listing(client, release), self._kept.get(release)
+    def listings(self, client: Client) -> list[Listing]:
+        listings = client.releases().to_dicts()
+        self._listings, self._listed_at = listings, time.monotonic()
+        return listings
+
+    def get(self, client: Client, release: str, seconds: float = 1) -> Catalog:
+        """May be so many seconds out of date, so that one click's charts share a look at the releases."""
+        listing = _find(self._listings, release) if time.monotonic() - self._listed_at < seconds else None
+        listing, kept = listing or _find(self.listings(client), release), self._kept.get(release)
         if listing and kept and edition(kept.listing) == edition(listing):
             return kept
         if len(self._kept) >= _KEPT_CATALOGS:
@@ -98,5 +109,5 @@ class Catalogs:
         return catalog
 
 
-def _listing(client: Client, release: str) -> Listing | None:
-    return next((each for each in client.releases().to_dicts() if each["release"] == release), None)
+def _find(listings: list[Listing], release: str) -> Listing | None:
+    return next((each for each in listings if each["release"] == release), None)

@@ -13,7 +13,7 @@ from overlook_pg.charts.theme import Spec
 from overlook_pg.web.analyst.catalog import Catalog
 from overlook_pg.web.analyst.opening import TAIL_SHARE, Opening, Range, opening
 from overlook_pg.web.analyst.questions import Answer, Cuts, Filter, Questions
-from overlook_pg.web.analyst.resolution import merged, settle
+from overlook_pg.web.analyst.resolution import every_rung, merged, one_rung, settle
 from overlook_pg.web.analyst.view import View
 from overlook_pg.web.selections import condition, selectable
 
@@ -21,6 +21,7 @@ MOST_PANELS = 12
 MOST_PANEL_BUCKETS = 25
 MOST_HEATMAP_VALUES = 150
 _ALWAYS_WHOLE = 31  # cells, such as the days of a month
+_ENOUGH_FOR_A_CARD = 10  # buckets
 _KEPT_OUTLINES = 1000
 
 
@@ -80,8 +81,8 @@ class Drafter:
             answer = self._ask_x({"buckets": BUCKETS})
         else:
             answer = self._settle(self._ask_x, {"": view.x})
-        if view.x in self.openings and self._quantity.is_count:  # the shares are still of the whole column
-            low, high = self.openings[view.x].shares
+        if view.x in self.openings and self._quantity.is_count and not view.compact:
+            low, high = self.openings[view.x].shares  # the shares are still of the whole column
             answer = answer._replace(
                 rows=[row | {"cdf": low + row["cdf"] * (high - low)} for row in answer.rows]
             )
@@ -171,11 +172,21 @@ class Drafter:
         wanted = self._view.buckets
         most = min(most, wanted) if isinstance(wanted, int) else most
         columns = {prefix: self._catalog.columns[name] for prefix, name in axes.items()}
-        answer, self.widened = settle(ask, columns, self._quantity, most, wanted == "auto", sample)
+        ladder = one_rung if self._view.compact and len(axes) == 1 else every_rung
+        answer, self.widened = settle(
+            ask, columns, self._quantity, most, ladder if wanted == "auto" else None, sample
+        )
         return answer
 
     def _ask_x(self, cuts: Cuts) -> Answer:
-        return self._questions.by_one(self._view.x, self._filter, cuts, self._quantity)
+        x, quantity = self._view.x, self._quantity
+        kept = self.openings[x].kept if x in self.openings else None
+        if self._view.compact and not cuts and kept and len(kept) >= _ENOUGH_FOR_A_CARD:
+            # The default buckets have the least noise, and their counts are here already.
+            others = {name: value for name, value in self._filter.items() if name != x}
+            whole = self._questions.by_one(x, others, {}, quantity)
+            return whole.cropped(kept, "bucket" if quantity.is_count else "x_bucket")
+        return self._questions.by_one(x, self._filter, cuts, quantity)
 
     def _ask_two(self, y: str, cuts: Cuts, panel: Filter | None = None) -> Answer:
         return self._questions.by_two(self._view.x, y, self._filter | (panel or {}), cuts, self._quantity)

@@ -47,7 +47,8 @@ class Drawing:
 
     @property
     def opened(self) -> list[str]:
-        return [found.text(name) for name, found in self.openings.items()]
+        ranges = ", and ".join(found.text(name) for name, found in self.openings.items())
+        return [f"Showing {ranges}, where nearly all the rows are."] if ranges else []
 
     @property
     def own_notes(self) -> list[str]:

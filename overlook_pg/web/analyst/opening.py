@@ -19,10 +19,11 @@ Range = dict[str, str]  # a filter's condition
 class Opening(NamedTuple):
     condition: Range  # empty for the whole column
     shares: tuple[float, float]  # of the rows before its start, and before its end
+    kept: range | None = None  # which of the column's default buckets it is, if it is just some of those
 
     def text(self, column: str) -> str:
         ends = [f"{word} {self.condition[sign]}" for sign, word in _WORDS.items() if sign in self.condition]
-        return f"Showing {column} {' and '.join(ends)}, where nearly all the rows are."
+        return f"{column} {' and '.join(ends)}"
 
 
 _WORDS = {">=": "from", "<": "below"}
@@ -45,7 +46,7 @@ def opening(ask: Callable[[Range], Sequence[Sequence[Row]]], share: float = TAIL
         ends |= {"<": buckets[end].low} if end < len(rows) else {}
         (before, until), running = found.shares, [0, *(row["cdf"] for row in rows)]
         low, high = (before + running[at] * (until - before) for at in (start, end))
-        found = Opening(found.condition | ends, (low, high))
+        found = Opening(found.condition | ends, (low, high), None if found.condition else range(start, end))
         if not ends or end - start > _FEW_BUCKETS:
             break
     return found

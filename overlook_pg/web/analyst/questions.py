@@ -18,6 +18,12 @@ class Answer(NamedTuple):
     def of(cls, result: Result) -> "Answer":
         return cls(result.to_dicts(), [result])
 
+    def cropped(self, kept: range, field: str) -> "Answer":
+        """Some of one result's rows, which `field` numbers from 1."""
+        [result] = self.results
+        sql = f"{result.sql} WHERE {field} BETWEEN {kept.start + 1} AND {kept.stop}"
+        return Answer(self.rows[kept.start : kept.stop], [replace(result, sql=sql)])
+
 
 class Questions:
     def __init__(self, client: Client, release: str) -> None:

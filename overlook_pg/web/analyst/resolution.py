@@ -1,5 +1,6 @@
 """How wide the buckets are. Every choice here is made from noisy counts, and so costs no epsilon."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 
@@ -12,6 +13,8 @@ from overlook_pg.web.analyst.questions import Answer, Cuts
 
 LADDER = (25, 16, 10, 5)
 CLEAR_SHARE = 0.8
+
+Ladder = Callable[[Sequence[Row], Quantity], Sequence[int]]  # from the finest rows to the limits to try
 
 
 def clears_noise(rows: Sequence[Row], quantity: Quantity) -> bool:
@@ -26,6 +29,26 @@ def clears_noise(rows: Sequence[Row], quantity: Quantity) -> bool:
     faint = sum(weight(row) for row in rows if not quantity.stands_out(row))
     faint = faint if quantity.is_count else abs(faint)
     return clear > 0 and clear >= CLEAR_SHARE * (clear + faint)
+
+
+def every_rung(rows: Sequence[Row], quantity: Quantity) -> Sequence[int]:
+    return LADDER
+
+
+def one_rung(rows: Sequence[Row], quantity: Quantity) -> Sequence[int]:
+    """The limit that should clear the noise, were the buckets' errors independent. It saves queries."""
+    if quantity.statistic == "mean":
+        signals = [quantity.signal(row) if quantity.knows(row) else 0 for row in rows]
+    else:
+        signals = [2 * each.value / (each.width or 1) for each in map(quantity.of, rows)]
+    clear = 0.0
+    for limit in LADDER:
+        stride = max(-(-len(rows) // limit), 1)
+        sums = [sum(signals[at : at + stride]) for at in range(0, len(rows), stride)]
+        clear = sum(abs(each) for each in sums if abs(each) > 2 * math.sqrt(stride))
+        if stride > 1 and clear > 0 and clear >= CLEAR_SHARE * abs(sum(sums)):
+            return [limit]
+    return LADDER[-1:] if clear else ()
 
 
 def merged(buckets: Sequence[Bucket], most: int, column: Row, prefix: str = "") -> Cuts:
@@ -72,7 +95,7 @@ def settle(
     columns: Mapping[str, Row],
     quantity: Quantity,
     most: int,
-    automatic: bool,
+    ladder: Ladder | None,
     sample: Answer | None = None,
 ) -> tuple[Answer, bool]:
     """The finest answer of at most `most` buckets an axis that clears the noise, and whether it had to widen.
@@ -91,7 +114,7 @@ def settle(
 
     cuts = cuts_for(most)
     first = answer = ask(cuts) if cuts or sample else finest
-    for limit in LADDER if automatic else ():
+    for limit in ladder(first.rows, quantity) if ladder else ():
         if clears_noise(answer.rows, quantity):
             break
         if limit < most and (wider := cuts_for(limit)) != cuts:

@@ -3,7 +3,7 @@ import { Chart } from "../common/chart.js";
 import { iconButton } from "../common/controls.js";
 import { Slot } from "../common/coordinator.js";
 import { el, fill, icon, onWidth } from "../common/dom.js";
-import { edge, epsilon, margin, plural, sentence, whole } from "../common/format.js";
+import { counted, edge, epsilon, margin, plural, sentence, whole } from "../common/format.js";
 import { note } from "../common/states.js";
 import { showSql } from "./actions.js";
 import { addressOfChart } from "./address.js";
@@ -27,12 +27,7 @@ function fact(name, value, rest, title) {
   return el("div", { title }, el("dt", {}, name), el("dd", {}, value, rest && el("small", {}, ` ${rest}`)));
 }
 
-/** Where noise could explain the count, only its upper bound says anything. */
-function countFact(name, estimate, meaning) {
-  const title = `${meaning}: ${whole(estimate.count)} ${margin(estimate)}`;
-  if (estimate.ci_low > 0) return fact(name, whole(estimate.count), margin(estimate), title);
-  return fact(name, estimate.ci_high > 0 ? `0 to ${whole(estimate.ci_high)}` : "about 0", null, title);
-}
+const countFact = (name, estimate, meaning) => fact(name, ...counted(estimate), `${meaning}: ${whole(estimate.count)} ${margin(estimate)}`);
 
 /** Shares of ε say something only where they add up, and where there are few. */
 function epsilonFact(release, name) {
@@ -57,7 +52,7 @@ export class Card {
 
   constructor(release, column) {
     this.name = column.name;
-    this.chart = new Chart({ onSelect: select });
+    this.chart = new Chart({ onSelect: select, many: true });
     this.link = el("a", { "aria-label": `Explore ${column.name}` }, el("span", {}, column.name), icon("expand"));
     const tools = el("span.push");
     const notes = el("div.notes");
@@ -77,20 +72,25 @@ export class Card {
         this.node.classList.toggle("ignoring", !range.parentNode);
         fill(notes, notesOf(reply));
         fill(tools, iconButton("code", `SQL and downloads for ${column.name}`, () => showSql(asked, reply.sql)));
-        fill(
-          facts,
-          epsilonFact(release, column.name),
-          column.name !== release.period && countFact("Missing", reply.missing, column.clamp || column.other !== null ? "NULL" : "NULL, or outside the published range"),
-          reply.distinct && countFact("Distinct", reply.distinct, distinctMeaning(reply.distinct)),
-        );
       },
       fail: (error) => {
         drawFailure(this.chart, this.slot, error);
         fill(subtitle, range);
         this.node.classList.remove("ignoring");
         [notes, tools].forEach((node) => fill(node));
-        fill(facts, epsilonFact(release, column.name));
       },
+    });
+    const missing = column.clamp || column.other !== null ? "NULL" : "NULL, or outside the published range";
+    this.factSlot = new Slot(facts, {
+      patient: true,
+      show: (reply) =>
+        fill(
+          facts,
+          epsilonFact(release, column.name),
+          column.name !== release.period && countFact("Missing", reply.missing, missing),
+          reply.distinct && countFact("Distinct", reply.distinct, distinctMeaning(reply.distinct)),
+        ),
+      fail: () => fill(facts, epsilonFact(release, column.name)),
     });
     onWidth(this.chart.node, () => this.#ask());
     const watch = (entries) => {
@@ -109,9 +109,10 @@ export class Card {
   }
 
   #ask() {
-    if (!this.#near || this.node.hidden || !this.node.isConnected) return this.slot.drop(false);
+    if (!this.#near || this.node.hidden || !this.node.isConnected) return [this.slot, this.factSlot].forEach((slot) => slot.drop(false));
     const { release, filter, measure, statistic } = this.#view;
-    const size = { compact: true, width: this.chart.width, height: HEIGHT };
-    this.slot.want("chart", { release, x: this.name, filter, measure, statistic, ...size });
+    const asked = { release, x: this.name, filter, measure };
+    this.slot.want("chart", { ...asked, statistic, compact: true, facts: false, width: this.chart.width, height: HEIGHT });
+    this.factSlot.want("facts", asked);
   }
 }

@@ -3,7 +3,7 @@ import { filterChips, without } from "../common/chips.js";
 import { button, labelled, select } from "../common/controls.js";
 import { Slot } from "../common/coordinator.js";
 import { el, fill } from "../common/dom.js";
-import { margin, sentence, whole } from "../common/format.js";
+import { counted, sentence } from "../common/format.js";
 import { go, setFilter } from "./address.js";
 import { clamping } from "./overview.js";
 
@@ -26,12 +26,13 @@ function periodControl({ period, periods }, { filter }) {
 
 function totals({ rows, measured, uncharted }, filtered) {
   const figure = (before, value, after) => el("span", {}, before, el("strong", {}, value), after);
+  const count = (estimate, what) => figure("", counted(estimate)[0], ` ${counted(estimate)[1]} ${what}`);
   const unknown = el("span", {}, "No synopsis holds all these columns, so there is no joint count.");
   return [
     measured?.value && figure(`${sentence(measured.title)} `, measured.value, ` ± ${measured.margin}`),
     measured && !measured.value && el("span", {}, "Too few rows for a mean"),
-    uncharted.map((each) => figure("", whole(each.count), ` ${margin(each)} distinct ${each.name}`)),
-    filtered && (rows ? figure("", whole(rows.count), ` ${margin(rows)} rows match`) : unknown),
+    uncharted.map((each) => count(each, `distinct ${each.name}`)),
+    filtered && (rows ? count(rows, "rows match") : unknown),
   ];
 }
 

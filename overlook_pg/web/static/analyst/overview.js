@@ -1,6 +1,6 @@
 // The parts of the page that speak of the release as a whole.
 import { el, icon } from "../common/dom.js";
-import { edge, epsilon, exactly, margin, plural, powerOfTen, whole } from "../common/format.js";
+import { counted, edge, epsilon, exactly, plural, powerOfTen, whole } from "../common/format.js";
 import { addressOfChart } from "./address.js";
 
 const DELTA = "δ is the small chance allowed for the guarantee of ε to fail. In return there is less noise.";
@@ -30,11 +30,11 @@ export function summary({ listing, rows, columns, synopsisCount, uncharted }) {
     el(
       "dl.figures",
       {},
-      figure("Rows", whole(rows.count), margin(rows)),
+      figure("Rows", ...counted(rows)),
       figure("Total ε", epsilon(listing.epsilon)),
       Number(listing.delta) > 0 && figure("δ", powerOfTen(listing.delta), null, DELTA),
       figure("Columns", whole(columns.length), `in ${plural(synopsisCount, "synopsis", "synopses")}`),
-      uncharted.map((each) => figure(`Distinct ${each.name}`, whole(each.count), margin(each))),
+      uncharted.map((each) => figure(`Distinct ${each.name}`, ...counted(each))),
     ),
   ];
 }

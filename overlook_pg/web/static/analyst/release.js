@@ -5,7 +5,7 @@ export class Release {
     Object.assign(this, { listing, rows, measures, uncharted, periods, name: listing.release });
     this.period = listing.period_column ?? null;
     this.synopses = synopses.filter((synopsis) => synopsis.kind === "counts");
-    this.synopsisCount = synopses.filter((synopsis) => synopsis.kind !== "distinct").length;
+    this.synopsisCount = synopses.length;
     this.columns = columns.filter((column) => this.holds(column.name));
   }
 

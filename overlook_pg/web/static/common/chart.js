@@ -15,9 +15,10 @@ export class Chart {
   #panels = null;
   #turn = 0;
 
-  /** `onSelect` gets {column: condition}, and `onHighlight` a range of values, or null. */
-  constructor({ onSelect, onHighlight = (range) => this.set("highlight", range) }) {
-    Object.assign(this, { onSelect, onHighlight });
+  /** `onSelect` gets {column: condition}, and `onHighlight` a range of values, or null.
+   * One of `many` is always a canvas, which spares the browser the layout of its marks. */
+  constructor({ onSelect, onHighlight = (range) => this.set("highlight", range), many = false }) {
+    Object.assign(this, { onSelect, onHighlight, many });
     this.node = el("div.chart");
     this.node.chart = this; // for tests, which read what was drawn
     this.gestures = new Gestures(this);
@@ -42,7 +43,7 @@ export class Chart {
     const turn = ++this.#turn;
     const { datasets, params, ...rest } = spec;
     const marks = Math.max(...Object.values(datasets).map((rows) => rows.length));
-    const renderer = datasets.cells || marks > MOST_SVG_MARKS ? "canvas" : "svg";
+    const renderer = this.many || datasets.cells || marks > MOST_SVG_MARKS ? "canvas" : "svg";
     const shape = JSON.stringify([rest, renderer], (key, value) => (UNUSED.includes(key) ? undefined : value));
     this.gestures.clear();
     if (shape === this.#shape) {

@@ -10,9 +10,10 @@ export class Slot {
   settled = null; // the key of what is on show
   running = false;
 
-  /** `show(reply)` and `fail(error)` draw into `node`. While an urgent slot has work, the others wait. */
-  constructor(node, { show, fail, urgent = false }) {
-    Object.assign(this, { node, show, fail, urgent });
+  /** `show(reply)` and `fail(error)` draw into `node`.
+   * While an urgent slot has work, the others wait. A patient one waits until all the others are painted. */
+  constructor(node, { show, fail, urgent = false, patient = false }) {
+    Object.assign(this, { node, show, fail, urgent, patient });
   }
 
   want(route, body) {
@@ -56,7 +57,8 @@ export class Slot {
         this.fail(error);
       }
     }
-    if (this.urgent && !this.due) await painted();
+    const last = this.urgent || (!this.patient && ![...slots].some((slot) => slot !== this && !slot.patient && (slot.due || slot.running)));
+    if (last && !this.due) await painted();
     this.running = false;
     this.node.setAttribute("aria-busy", this.due);
     advance();
@@ -74,7 +76,8 @@ function advance() {
   for (const slot of slots) if (!slot.due && !slot.running) slots.delete(slot);
   const urgent = [...slots].filter((slot) => slot.urgent);
   const running = () => [...slots].filter((slot) => slot.running).length;
-  for (const slot of urgent.length ? urgent : slots) {
+  const ordinary = [...slots].filter((slot) => !slot.patient);
+  for (const slot of [urgent, ordinary].find((group) => group.length) ?? slots) {
     if (slot.due && !slot.running && (slot.urgent || running() < AT_ONCE)) slot.run();
   }
 }

@@ -4,6 +4,12 @@ export const plural = (count, one, many = `${one}s`) => `${whole(count)} ${Numbe
 
 export const margin = (estimate) => `± ${whole(estimate.ci_high - estimate.count)}`;
 
+/** A count and its margin. Where noise could explain it, only its upper bound says anything. */
+export function counted(estimate) {
+  if (estimate.ci_low > 0) return [whole(estimate.count), margin(estimate)];
+  return [estimate.ci_high > 0 ? `0 to ${whole(estimate.ci_high)}` : "about 0", ""];
+}
+
 /** For reading only: what is edited or published never passes through a float. */
 export const epsilon = (value) => Number(value).toLocaleString("en-US", { maximumSignificantDigits: 4 });
 

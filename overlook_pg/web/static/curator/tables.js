@@ -40,7 +40,7 @@ export function clampingTable({ rows, measures }, report) {
 export function marginTables({ groups, means, mean_rows: rows, synopses, epsilon, growth }) {
   const share = (part) => percent(Number(part.epsilon), Number(epsilon));
   const counts = groups.map((group) => [
-    group.synopses > 1 ? `${sentence(group.title)} (${whole(group.synopses)})` : group.title.replace("(row count)", "Row count"),
+    group.synopses > 1 ? `${sentence(group.title)} (${whole(group.synopses)})` : group.title.replace("(row count)", "Row count").replace(/^distinct /, "Distinct "),
     share(group),
     ...["cell", "bucket", "range"].map((kind) => `± ${whole(group[`${kind}_margin`])}`),
   ]);
