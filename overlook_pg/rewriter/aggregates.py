@@ -1,6 +1,7 @@
 """What the server is to work out for each aggregate, and the SQL that turns its reply into a typed value."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 from pglast import ast
@@ -120,10 +121,13 @@ def _aggregate_of(call: Any, question: Question) -> Aggregate:
     name = tree.function_name(call) or ""
     if name not in AGGREGATES:
         raise _unanswerable(call, question)
-    argument, function = _argument(call, question), _FUNCTIONS.get(name, name)
-    found = Aggregate(function, call, call.agg_filter, is_descending=name in ("max", "bool_or"))
+    plain, adds_zeros = _as_filter(call, question)
+    argument, function = _argument(plain, question), _FUNCTIONS.get(name, name)
+    found = Aggregate(
+        function, call, plain.agg_filter, is_descending=name in ("max", "bool_or"), is_zero_if_null=adds_zeros
+    )
     if call.agg_distinct and function != "first":
-        return replace(found, distinct=_distinct_column(call, question))
+        return replace(found, distinct=_distinct_column(plain, question))
     if function == "count":
         return _count(found, argument, question)
     if call.agg_within_group:
@@ -139,8 +143,10 @@ def _aggregate_of(call: Any, question: Question) -> Aggregate:
     if column and column.type in TIMES and not column.is_listed and function in ("first", "percentile_disc"):
         return replace(found, line=Line(column))
     if line := line_of(argument, question):
+        if not line.column.cells and function not in ("sum", "avg"):
+            raise refusals.unknown_column(line.column.name, question.release)
         return replace(found, line=line)
-    return _measured(found, argument, question) or replace(found, value=argument)
+    return replace(found, value=argument)
 
 
 def _argument(call: Any, question: Question) -> Any:
@@ -201,23 +207,52 @@ def _count(found: Aggregate, argument: ast.Node, question: Question) -> Aggregat
     return replace(found, condition=tree.all_of(found.condition, has_value))
 
 
-def _measured(found: Aggregate, argument: Any, question: Question) -> Aggregate | None:
-    """Tools write sum(x) FILTER (WHERE c) as sum(CASE WHEN c THEN x ELSE 0 END), and wrap x in COALESCE."""
-    condition = None
-    if isinstance(argument, ast.CaseExpr) and not argument.arg and len(argument.args or ()) == 1:
-        [arm] = argument.args or ()
-        condition, value, otherwise = arm.expr, arm.result, argument.defresult
-    elif isinstance(argument, ast.CoalesceExpr) and len(argument.args or ()) == 2:
-        value, otherwise = argument.args or ()
+def _as_filter(call: Any, question: Question) -> tuple[Any, bool]:
+    """Tools write sum(x) FILTER (WHERE c) as sum(CASE WHEN c THEN x ELSE 0 END), and wrap x in COALESCE.
+
+    That matters where x needs no cells. Also tells whether the other rows add a 0.
+    """
+    name, argument = tree.function_name(call), _argument(call, question)
+    if name not in ("count", "sum", "avg"):
+        return call, False
+    if isinstance(argument, ast.CaseExpr):
+        results = [*(arm.result for arm in argument.args or ()), argument.defresult]
+    elif isinstance(argument, ast.CoalesceExpr) and question.names_in(*tree.operands(argument)[:1]):
+        results = tree.operands(argument)
     else:
-        return None
-    is_zero = otherwise is not None and tree.text(otherwise) in ("0", "0.0") and found.function == "sum"
-    line = line_of(value, question)
-    if not line or not line.column.is_measure or not (is_zero or tree.is_null(otherwise)):
-        return None
-    return replace(
-        found, line=line, condition=tree.all_of(found.condition, condition), is_zero_if_null=is_zero
-    )
+        return call, False
+    zeros = [name == "sum" and _is_zero(each) for each in results]
+    counted = [not zero and not tree.is_null(each) for each, zero in zip(results, zeros, strict=True)]
+    values = {tree.fingerprint(each): each for each in compress(results, counted)}
+    if len(values) != 1 or not _needs_no_cells(value := values.popitem()[1], call, question):
+        return call, False
+    if name != "count" and question.probe.type_of(value) != (kind := question.probe.type_of(argument)):
+        value = tree.expression(f"value::{kind}", value=value)
+    condition = _picks(argument, counted) if isinstance(argument, ast.CaseExpr) else None
+    return tree.changed(call, args=(value,), agg_filter=tree.all_of(call.agg_filter, condition)), any(zeros)
+
+
+def _is_zero(node: ast.Node | None) -> bool:
+    if isinstance(node, ast.TypeCast):
+        return _is_zero(node.arg)
+    return isinstance(node, ast.A_Const) and tree.text(node) in ("0", "0.0", "0.00")
+
+
+def _needs_no_cells(value: ast.Node, call: Any, question: Question) -> bool:
+    if tree.function_name(call) != "count":
+        line = line_of(value, question)
+        return line is not None and line.column.is_measure
+    column = question.release.columns.get(tree.column_name(value) or "")
+    return tree.qualifier(value) == question.alias and (call.agg_distinct or not (column and column.cells))
+
+
+def _picks(case: Any, counted: list[bool]) -> Any:
+    """The condition under which a CASE takes one of these arms. The last is ELSE."""
+    if counted == [True, False] and not case.arg:
+        return case.args[0].expr
+    *results, otherwise = (tree.expression(str(each)) for each in counted)
+    arms = tuple(tree.changed(arm, result=each) for arm, each in zip(case.args, results, strict=True))
+    return tree.changed(case, args=arms, defresult=otherwise)
 
 
 def _distinct_column(call: Any, question: Question) -> Column:

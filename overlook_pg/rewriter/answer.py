@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 from pglast import ast
@@ -9,6 +10,7 @@ from pglast.enums import FRAMEOPTION_RANGE
 
 from overlook_pg.errors import OverlookError, UnsupportedQuery
 from overlook_pg.rewriter import scaling, tree
+from overlook_pg.rewriter.addends import addends
 from overlook_pg.rewriter.aggregates import COUNTS, Aggregate, aggregate_of, within_measure
 from overlook_pg.rewriter.enums import in_enum_order, order_of
 from overlook_pg.rewriter.groups import Groups
@@ -148,6 +150,16 @@ class Answer:
                 known.append(found)
         return self._places[key]
 
+    def _aggregates(self, call: Any) -> list[tuple[int, Aggregate]]:
+        """Those that a call adds up, each with its place."""
+        places = [self._place(each) for each in addends(call, self._question)]
+        return [(place, self._groups.aggregates[place]) for place in places]
+
+    def _added(self, call: Any, field: Callable[[int, ast.Node], ast.Node]) -> ast.Node:
+        """The sum of the addends' margins is a margin of their sum, however their errors are related."""
+        fields = (field(self._place(each), each) for each in addends(call, self._question))
+        return reduce(lambda a, b: tree.expression("a + b", a=a, b=b), fields)
+
     def _output(self, node: ast.Node) -> ast.Node:
         return self._prepare(self._on_groups(node))
 
@@ -165,7 +177,7 @@ class Answer:
                 return tree.map_children(
                     fractions, lambda each: self._on_groups(tree.changed(node, args=(each,)))
                 )
-            return groups.value(self._place(node), node)
+            return self._added(node, groups.value)
         if tree.function_name(node) in ENDS:
             return self._end(node)
         if isinstance(node, ast.SelectStmt):
@@ -209,11 +221,12 @@ class Answer:
         for item in items or ():
             value = _sorted_by(item, written)
             if may_add and self._question.keys and (calls := self._calls_in(value)):
-                places = [self._place(call) for call in calls if not _has_several_fractions(call)]
                 doubts = [
-                    self._groups.doubt(each)
-                    for each in places
-                    if self._groups.aggregates[each].may_be_unknown
+                    self._groups.doubt(place)
+                    for call in calls
+                    if not _has_several_fractions(call)
+                    for place, aggregate in self._aggregates(call)
+                    if aggregate.may_be_unknown
                 ]
                 for doubt in [*[self._group_doubt()] * (not self._hides()), *doubts]:
                     result.append(tree.changed(tree.statement("SELECT ORDER BY 1").sortClause[0], node=doubt))
@@ -235,7 +248,7 @@ class Answer:
         call: Any = scaling.aggregate_under(output, self._question.is_aggregate)
         if call is None or _has_several_fractions(call):
             return None
-        return call if self._groups.aggregates[self._place(call)].has_interval else None
+        return call if all(each.has_interval for _, each in self._aggregates(call)) else None
 
     def _end(self, node: Any) -> Any:
         if len(node.args or ()) != 1 or not (call := self._with_interval(node.args[0])):
@@ -246,7 +259,7 @@ class Answer:
         return self._scaled_end(node.args[0], call, tree.words(node.funcname)[-1])
 
     def _scaled_end(self, output: ast.Node, call: ast.Node, end: str) -> Any:
-        return scaling.scaled_like(output, self._groups.end(self._place(call), call, end))
+        return scaling.scaled_like(output, self._added(call, partial(self._groups.end, end=end)))
 
     def _interval_targets(self, written: list[ast.Node], names: list[str]) -> list[ast.ResTarget]:
         """Those of plain counts come first, and a sole one needs no prefix."""
@@ -263,7 +276,7 @@ class Answer:
             is_extreme = (
                 self._question.is_aggregate(output)
                 and not _has_several_fractions(output)
-                and self._groups.aggregates[self._place(output)].function == "first"
+                and self._aggregates(output)[0][1].function == "first"
             )
             if (
                 place not in calls

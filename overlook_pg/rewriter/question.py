@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pglast import ast
-from pglast.enums import JoinType, NullTestType
+from pglast.enums import BoolExprType, JoinType, NullTestType
 
 from overlook_pg.errors import OverlookError, UnsupportedQuery
 from overlook_pg.rewriter import refusals, tree
@@ -25,8 +25,8 @@ class Question:
         """It is the last of `selects`, and `alias` is the release's name in its FROM."""
         self.statement, self.selects, self.alias = statement, selects, alias
         self.release, self.notices = statement.sources[alias]
+        conditions = [each for each in tree.conjuncts(selects[-1].whereClause) if not self._is_given(each)]
         # A column that is only a measure has no cell for NULL. But its measure counts the rows with a value.
-        conditions = list(tree.conjuncts(selects[-1].whereClause))
         self.only_with = next(filter(None, map(self._measure_required_by, conditions)), None)
         kept = (
             each
@@ -58,9 +58,25 @@ class Question:
         self._check_published()
         self._check()
 
+    def _required_by(self, condition: Any) -> str:
+        """The name of the release's column, if the condition only says that it is not NULL."""
+        wanted = NullTestType.IS_NOT_NULL
+        if isinstance(condition, ast.BoolExpr) and condition.boolop == BoolExprType.NOT_EXPR:
+            [condition], wanted = tree.operands(condition), NullTestType.IS_NULL
+        is_test = isinstance(condition, ast.NullTest) and condition.nulltesttype == wanted
+        return (
+            str(tree.column_name(condition.arg))
+            if is_test and tree.qualifier(condition.arg) == self.alias
+            else ""
+        )
+
+    def _is_given(self, condition: ast.Node) -> bool:
+        """Whether the source's NOT NULL settles it, where no cells could."""
+        column = self.release.columns.get(name := self._required_by(condition))
+        return name in self.release.never_null and not (column and column.cells)
+
     def _measure_required_by(self, condition: ast.Node) -> Column | None:
-        is_test = isinstance(condition, ast.NullTest) and condition.nulltesttype == NullTestType.IS_NOT_NULL
-        column = self.column(tree.operands(condition)[0]) if is_test else None
+        column = self.release.columns.get(self._required_by(condition))
         return column if column and column.is_measure and not column.cells else None
 
     def is_aggregate(self, node: ast.Node) -> bool:
@@ -100,9 +116,8 @@ class Question:
 
     def _check_published(self) -> None:
         """Of any other column, count may still know that it is never NULL, or give a better hint."""
-        counted = {
-            id(each) for call in self.calls if tree.function_name(call) == "count" for each in call.args or ()
-        }
+        counts = (call for call in self.calls if tree.function_name(call) == "count")
+        counted = {id(each) for call in counts for each in tree.walk(*call.args or ())}
         for node in tree.walk(self.select):
             if id(node) not in counted:
                 self.column(node)

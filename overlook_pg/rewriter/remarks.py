@@ -23,10 +23,11 @@ _Role = Literal["condition", "key", "argument"]
 _MOST_SAMPLED = 30  # expressions in one query: each takes a pass over its column's cells
 _LITERALS = 10
 _TAILS = {
-    "first": "is the first value up to which there are more rows than noise could explain."
-    " Some may lie beyond it.",
+    "first": "min and max leave out as many rows at each end as noise could explain, up to half of them."
+    " The true extremes may lie far beyond.",
     **dict.fromkeys(
-        ["var_pop", "var_samp"], "clamps the tails that noise could explain, so it tends to be too low."
+        ["var_pop", "var_samp"],
+        "A deviation or a variance clamps the tails that noise could explain, so it tends to be too low.",
     ),
 }
 
@@ -156,11 +157,7 @@ class Remarks:
                 is_open = is_open or each.function in COUNTS
                 yield {"kind": "aggregate", "aggregate": place, "quoted": quoted, "open": is_open}
             if each.function in _TAILS:
-                yield {
-                    "kind": "if noisy",
-                    "quoted": f"{question.quoted(each.call)} {_TAILS[each.function]}",
-                    "aggregate": place,
-                }
+                yield {"kind": "if noisy", "quoted": _TAILS[each.function], "aggregate": place}
         yield from ({"kind": "open", "column": column.name} for column in columns)
 
     def _about_guards(self, *nodes: ast.Node | None) -> Iterator[Remark]:

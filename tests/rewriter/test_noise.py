@@ -90,6 +90,14 @@ def test_three_columns_of_any_size_add_up_to_the_total(demo):
     assert sum(row[3] for row in demo.sql(query)) == demo.count("flights").value
 
 
+def test_a_difference_comes_from_the_two_measures(flights_db, demo):
+    query = "SELECT origin, avg(arr_delay - dep_delay) FROM flights GROUP BY 1 ORDER BY 1"
+    rows = demo.sql(query, confidence=0.9999).rows
+    for (_, truth), (_, mean, low, high) in zip(flights_db.curator.execute(query), rows, strict=False):
+        assert low < mean < high < low + 3
+        assert abs(mean - truth) < 1.5
+
+
 AGGREGATES = [
     "count(*) FILTER (WHERE x % 3 = 0 OR flag)",
     "sum(x)",

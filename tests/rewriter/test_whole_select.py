@@ -118,6 +118,15 @@ ANSWERED = [
     "SELECT tier, sum(CASE WHEN rush THEN price ELSE 0 END), avg(CASE WHEN rush THEN price END),"
     " sum(COALESCE(price, 0)) FROM sales GROUP BY 1",
     "SELECT tier, count(*), avg(price) FROM sales WHERE price IS NOT NULL GROUP BY 1",
+    "SELECT count(*) FROM sales WHERE NOT (price IS NULL) AND id IS NOT NULL",
+    "SELECT sum(CASE tier WHEN 'low' THEN price WHEN 'mid' THEN 0 ELSE price END),"
+    " avg(CASE WHEN rush THEN NULL ELSE price END),"
+    " sum(CASE WHEN rush THEN price ELSE 0::float8 END) FROM sales",
+    "SELECT count(CASE WHEN rush THEN id END), count(CASE WHEN rush THEN price END),"
+    " count(DISTINCT CASE WHEN region = 'east' THEN buyer END) FROM sales",
+    "SELECT tier, avg(units - rate), sum(rate - units + 1), sum(-(units + rate) * 2) FROM sales GROUP BY 1",
+    "SELECT avg((units - extract(day FROM sold))::float8 / 60) FILTER (WHERE rush),"
+    " sum((units - (sold - date '2022-01-01')) / 2), sum((units + rate)::int) FROM sales",
     "SELECT region, count(DISTINCT buyer), count(*) FROM sales GROUP BY ROLLUP (1)",
     "SELECT count(DISTINCT buyer) FROM sales WHERE region = 'east'",
     "SELECT region, count(DISTINCT buyer) FILTER (WHERE region = 'east') FROM sales GROUP BY 1",
@@ -166,6 +175,8 @@ REFUSED = [
     ("SELECT count(*) FROM sales JOIN regions ON true WHERE region = 'a'", "42702", "ambiguous"),
     ("SELECT coast, count(*) FROM sales JOIN regions USING (region) GROUP BY tier", "42803", "GROUP BY"),
     ("SELECT sum(sum(units)) FROM sales", "42803", "another aggregate"),
+    ("SELECT sum(price + units) FROM sales", "OV004", "only a measure"),
+    ("SELECT count(CASE WHEN id > 3 THEN 1 END) FROM sales", "OV004", "did not publish"),
     ("SELECT max(price) FROM sales", "OV004", "only a measure"),
     ("SELECT count(*) FROM sales WHERE price > 1", "OV004", "only a measure"),
     ("SELECT mode() WITHIN GROUP (ORDER BY tier) FROM sales", "0A000", "ORDER BY count(*)"),
