@@ -1,94 +1,16 @@
-"""The `overlook` command. Modules import what is heavy inside their commands, so that it starts quickly."""
+"""The `overlook` command: its process, its errors and its exit status."""
 
+import gc
 import io
 import os
 import signal
 import sys
-from collections.abc import Callable
-from typing import Annotated
 
-import typer
-
-from overlook_pg.cli import (
-    attach,
-    audit,
-    demo,
-    gateway,
-    histogram,
-    install,
-    policy,
-    preview,
-    publish,
-    refresh,
-    releases,
-    sql,
-    web,
-)
-from overlook_pg.cli.output import note, print_error, say
+from overlook_pg.cli import answering
+from overlook_pg.cli.output import note, print_error
 
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
-
-app = typer.Typer(
-    help="Differential privacy inside PostgreSQL: publish once, query without limit.",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["--help"], "max_content_width": 100},
-)
-policy_app = typer.Typer(help="Draft, check, import and show policies.", no_args_is_help=True)
-
-_COMMANDS: list[Callable[..., None]] = [
-    demo.demo,
-    install.install,
-    install.status,
-    install.uninstall,
-    attach.attach,
-    audit.audit,
-    preview.preview,
-    web.curate,
-    publish.publish,
-    refresh.refresh,
-    releases.readers,
-    releases.budget,
-    releases.retract,
-    histogram.histogram,
-    sql.sql,
-    gateway.gateway,
-    web.plot,
-    web.serve,
-    sql.export,
-]
-for command in _COMMANDS:
-    # Left to itself, the list of commands would cut a long sentence short.
-    app.command(
-        short_help=(command.__doc__ or "").partition("\n")[0],
-        # attach refuses these itself: a usage error would print the rest of an unquoted DSN.
-        context_settings={"allow_extra_args": command is attach.attach},
-    )(command)
-app.add_typer(policy_app, name="policy")
-policy_app.command()(policy.init)
-policy_app.command()(policy.check)
-policy_app.command("import")(policy.import_hillview)
-policy_app.command()(policy.show)
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        say(f"overlook-pg {version('overlook-pg')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    pass
 
 
 def main() -> None:
@@ -96,7 +18,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cancels the server's work too
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # or the exit would go through every object once more
+    sys.exit(status)
 
 
 def run(arguments: list[str]) -> int:
@@ -119,7 +43,12 @@ def run(arguments: list[str]) -> int:
 
 def _invoke(arguments: list[str]) -> int:
     try:
-        app(arguments, prog_name="overlook")
+        if request := answering.plainly_asked(arguments):
+            answering.answer(request)
+        else:
+            from overlook_pg.cli.commands import app
+
+            app(arguments, prog_name="overlook")
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     except KeyboardInterrupt:

@@ -1,16 +1,10 @@
 """Arguments and options that several commands share."""
 
-from enum import StrEnum
 from typing import Annotated
 
 import typer
 
-
-class OutputFormat(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-
+from overlook_pg.cli.output import OutputFormat as OutputFormat
 
 Dsn = Annotated[
     str | None,

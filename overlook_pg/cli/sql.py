@@ -1,13 +1,12 @@
 """`overlook sql` and `overlook export`."""
 
-import json
-import sys
 from typing import Annotated, Literal
 
 import typer
 
+from overlook_pg.cli.answering import Request, answer
 from overlook_pg.cli.options import Confidence, Dsn, Format, OutputFormat, Release
-from overlook_pg.cli.output import note, plain, print_rows, progress, warn
+from overlook_pg.cli.output import note, print_rows, progress, warn
 from overlook_pg.cli.session import open_asking_for_password
 
 
@@ -31,39 +30,7 @@ def sql(
     format: Format = OutputFormat.TABLE,
 ) -> None:
     """Answer the SQL you would write on the raw table, with noisy counts and their intervals."""
-    from overlook_pg.client.client import client_owning
-
-    text = _read_query() if query == "-" else query
-    is_for_people = format == OutputFormat.TABLE and not explain
-    groups = empty_groups or ("hide" if is_for_people else "last")
-    with client_owning(open_asking_for_password(dsn)) as client:
-        client.keep_hint = "--empty-groups keep keeps them."
-        if explain:
-            statement = client.explain(text, confidence=confidence, empty_groups=groups)
-            # A file or a pipe must get the statement exactly, or it would mean something else.
-            print("\n".join(map(plain, statement.split("\n"))) if sys.stdout.isatty() else statement)
-            return
-        with progress("Answering"):
-            result = client.sql(text, confidence=confidence, empty_groups=groups)
-    print_rows(result.columns, result.rounded_rows() if is_for_people else result.rows, format)
-    for notice in result.notices:
-        note(f"Note: {notice}")
-
-
-def _read_query() -> str:
-    """Standard input, in whichever form of Unicode an editor or a shell saved it."""
-    from overlook_pg.errors import InvalidArgument
-    from overlook_pg.rewriter.grammar import MAX_BYTES, check_size
-
-    data = sys.stdin.buffer.read(4 * (MAX_BYTES + 2))  # UTF-32 takes four bytes where UTF-8 takes one
-    check_size(len(data) // 4 - 1)
-    try:
-        return data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        raise InvalidArgument(
-            "the query is not valid UTF-8 or UTF-16",
-            "It may be in a legacy code page, such as Windows-1252. Save it again as UTF-8.",
-        ) from None
+    answer(Request(query, dsn, format, explain, empty_groups, confidence))
 
 
 def export(

@@ -8,7 +8,8 @@ import pytest
 import typer.main
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from overlook_pg.cli.main import app
+from overlook_pg.cli.answering import plainly_asked
+from overlook_pg.cli.commands import app
 from tests.cli.running import attempt, fails, in_terminal, succeeds
 
 
@@ -34,10 +35,35 @@ def test_every_command_has_help_and_the_manual_lists_its_options():
 
 
 def test_starting_imports_nothing_heavy():
-    script = "import sys, overlook_pg.cli.main; print(*sys.modules)"
+    script = "import sys, overlook_pg.cli.main, overlook_pg.cli.commands; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     heavy = {"numpy", "pandas", "psycopg", "pglast", "fastapi", "vl_convert", "cryptography", "rich.console"}
     assert heavy.isdisjoint(loaded.split())
+
+
+@pytest.mark.parametrize(
+    ("words", "is_plain"),
+    [
+        ("sql Q", True),
+        ("sql - -d db --format csv", True),
+        ("sql --dsn db Q", True),
+        ("sql", False),
+        ("sql Q R", False),
+        ("sql Q -d", False),
+        ("sql Q --format xml", False),
+        ("sql Q --explain", False),
+        ("sql --help", False),
+        ("status Q", False),
+    ],
+)
+def test_a_plain_query_skips_typer_and_is_read_alike(words, is_plain, monkeypatch):
+    request = plainly_asked(words.split())
+    assert bool(request) == is_plain
+    if request:
+        read = []
+        monkeypatch.setattr("overlook_pg.cli.sql.answer", read.append)
+        app(words.split(), standalone_mode=False)
+        assert read == [request]
 
 
 @pytest.mark.parametrize("arguments", [["publsh"], ["publish", "t"], ["status", "--format", "xml"]])
