@@ -216,7 +216,7 @@ def _as_filter(call: Any, question: Question) -> tuple[Any, bool]:
     if name not in ("count", "sum", "avg"):
         return call, False
     if isinstance(argument, ast.CaseExpr):
-        results = [*(arm.result for arm in argument.args or ()), argument.defresult]
+        results: list[Any] = [*(arm.result for arm in argument.args or ()), argument.defresult]
     elif isinstance(argument, ast.CoalesceExpr) and question.names_in(*tree.operands(argument)[:1]):
         results = tree.operands(argument)
     else:

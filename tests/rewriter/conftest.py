@@ -100,6 +100,11 @@ def flights(listed_flights_db):
     return Client(listed_flights_db.connect("analyst"))
 
 
+@pytest.fixture(scope="session")
+def demo(flights_db):
+    return Client(flights_db.connect("analyst"))
+
+
 SALES = """
     SELECT setseed(0.5);
     CREATE COLLATION english (provider = icu, locale = 'en-US');

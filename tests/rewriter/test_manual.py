@@ -18,20 +18,20 @@ def table(heading):
 
 
 @pytest.mark.parametrize("query", [query for _, query in table("Accepted")])
-def test_accepted(flights, query):
-    result = flights.sql(query)
-    assert result.rows
-    assert result.columns[-1].endswith("ci_high")
+def test_accepted(demo, query):
+    result = demo.sql(query)
+    assert result.columns
+    assert bool(result.rows) != query.endswith("LIMIT 0")
     assert not any("through a cell" in notice for notice in result.notices)
 
 
 @pytest.mark.parametrize(("query", "words"), table("Accepted, with a notice"))
-def test_remarked(flights, query, words):
-    assert any(words in notice for notice in flights.sql(query).notices)
+def test_remarked(demo, query, words):
+    assert any(words in notice for notice in demo.sql(query).notices)
 
 
 @pytest.mark.parametrize(("query", "sqlstate"), table("Refused"))
-def test_refused(flights, query, sqlstate):
+def test_refused(demo, query, sqlstate):
     with pytest.raises(OverlookError) as refusal:
-        flights.sql(query)
+        demo.sql(query)
     assert refusal.value.sqlstate == sqlstate

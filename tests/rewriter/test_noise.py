@@ -11,11 +11,6 @@ RANKED = "SELECT dest, origin, {0} FROM flights GROUP BY 1, 2 ORDER BY {0} {1} L
 
 
 @pytest.fixture(scope="module")
-def demo(flights_db):
-    return Client(flights_db.connect("analyst"))
-
-
-@pytest.fixture(scope="module")
 def routes(flights_db):
     return set(flights_db.curator.execute("SELECT DISTINCT dest, origin FROM flights"))
 
