@@ -1,5 +1,6 @@
 import re
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 from markdown_it import MarkdownIt
@@ -31,7 +32,7 @@ def test_links_lead_somewhere(page):
         for child in token.children or []:
             target = child.attrs.get("href") or child.attrs.get("src")
             if target and "://" not in target:
-                name, _, anchor = target.partition("#")
+                name, _, anchor = unquote(target).partition("#")
                 path = page.parent / name if name else page
                 if not path.exists() or (anchor and anchor not in anchors(path)):
                     broken.append(target)
