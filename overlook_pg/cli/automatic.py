@@ -1,6 +1,5 @@
 """The options that stand in for a policy file, and what the commands say of discovery."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
@@ -9,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
+from overlook_pg.cli.options import bad_option, exact_number, listed_names
 from overlook_pg.cli.policy_input import read_finished_policy
-from overlook_pg.cli.reports import cost_text, counted
+from overlook_pg.cli.reports import cost_text, counted, protected
 from overlook_pg.curator.summary import Report
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class Wishes(NamedTuple):
         """The file's policy, if there is one. What is wrong with the options is said before connecting."""
         given = [f"--{name}" for name, value in self._asdict().items() if value is not None]
         if file is not None and given:
-            raise _bad(
+            raise bad_option(
                 f"{given[0]} cannot be used with --policy", "Put it in the policy, or leave the file out."
             )
         if file is not None:
@@ -61,19 +61,17 @@ class Wishes(NamedTuple):
         if self.epsilon is None:
             raise typer.BadParameter("give --epsilon E to have a policy found, or --policy FILE")
         if self.period is not None and self.grow is None:
-            raise _bad("--period needs --grow", "Name the column of dates or times: --grow created_at.")
-        _number(self.epsilon, "--epsilon", "1 or 0.5")
+            raise bad_option("--period needs --grow", "Name the column of dates or times: --grow created_at.")
+        exact_number(self.epsilon, "--epsilon", "1 or 0.5")
         return None
 
     def policy(self, connection: "Connection", source: "Source") -> str:
         from overlook_pg.curator.automatic import automatic_policy
         from overlook_pg.curator.json_text import compact_json
 
-        epsilon = _number(str(self.epsilon), "--epsilon", "1 or 0.5")
-        delta = None if self.delta is None else _number(self.delta, "--delta", "1e-8")
-        names = None if self.columns is None else re.findall(r'(?:"[^"]*"|[^,])+', self.columns)
-        if names is not None and not (names := [name.strip() for name in names if name.strip()]):
-            raise _bad("--columns names no column", "For example: --columns age,city.")
+        epsilon = exact_number(str(self.epsilon), "--epsilon", "1 or 0.5")
+        delta = None if self.delta is None else exact_number(self.delta, "--delta", "1e-8")
+        names = None if self.columns is None else listed_names(self.columns, "--columns", "column")
         return compact_json(
             automatic_policy(
                 connection, source, epsilon, delta, self.person, names, self.together, self.grow, self.period
@@ -81,27 +79,11 @@ class Wishes(NamedTuple):
         )
 
 
-def _bad(message: str, hint: str) -> Exception:
-    from overlook_pg.errors import InvalidArgument
-
-    return InvalidArgument(message, hint)
-
-
-def _number(text: str, option: str, example: str) -> Decimal:
-    from overlook_core.errors import spelled_out
-
-    if not re.fullmatch(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?\s*", text, re.ASCII):
-        raise _bad(f"{option} cannot be {spelled_out(text)}", f"Give a number, such as {example}.")
-    return Decimal(text)
-
-
 def plan_lines(report: Report) -> Iterator[str]:
     """From overlook.check_policy, for a policy with "auto"."""
     auto, unit, growth = report["auto"], report["privacy_unit"], report["growth"]
-    protected = f"each {unit['column']}" if unit else "each row"
-    if unit and growth:
-        protected += f" in each period of {growth['column']}"
-    yield f"This costs {cost_text(report['epsilon'], report['delta'])} in all, and protects {protected}."
+    cost = cost_text(report["epsilon"], report["delta"])
+    yield f"This costs {cost} in all, and protects {protected(report)}."
     parts = {
         f"the cells of {', '.join(auto['columns'])}": auto["columns"],
         f"the bounds for means of {', '.join(auto['measures'])}": auto["measures"],

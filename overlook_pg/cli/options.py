@@ -1,5 +1,7 @@
 """Arguments and options that several commands share."""
 
+import re
+from decimal import Decimal
 from typing import Annotated
 
 import typer
@@ -41,6 +43,31 @@ Filter = Annotated[
 Confidence = Annotated[
     float, typer.Option("--confidence", metavar="P", help="How often an interval holds the true count.")
 ]
+
+
+def bad_option(message: str, hint: str) -> Exception:
+    from overlook_pg.errors import InvalidArgument
+
+    return InvalidArgument(message, hint)
+
+
+def exact_number(text: str, option: str, example: str) -> Decimal:
+    from overlook_core.errors import spelled_out
+
+    if not re.fullmatch(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?\s*", text, re.ASCII):
+        raise bad_option(f"{option} cannot be {spelled_out(text)}", f"Give a number, such as {example}.")
+    return Decimal(text)
+
+
+def listed_names(text: str, option: str, noun: str) -> list[str]:
+    """A,B as typed. A name that has a comma stands in double quotes, and keeps them."""
+    if not (names := [name.strip() for name in re.findall(r'(?:"[^"]*"|[^,])+', text) if name.strip()]):
+        raise bad_option(f"{option} names no {noun}", "Give names with commas between: A,B.")
+    return names
+
+
+def unquoted(name: str) -> str:
+    return name[1:-1].replace('""', '"') if len(name) > 2 and name[0] == name[-1] == '"' else name
 
 
 def filter_text(filter: str | None) -> str | None:

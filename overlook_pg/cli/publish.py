@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from overlook_pg.cli import automatic, reports
-from overlook_pg.cli.options import Dsn, Format, OutputFormat, Table, Through, Yes
+from overlook_pg.cli.options import Dsn, Format, OutputFormat, Table, Through, Yes, listed_names, unquoted
 from overlook_pg.cli.output import note, print_rows, progress, say
 from overlook_pg.cli.releases import readers_line, warn_of_namesakes
 from overlook_pg.cli.reports import number
@@ -148,7 +148,7 @@ def _require_growth(report: Report, through: str | None) -> None:
 def _existing_roles(connection: "Connection", listed: str) -> list[str]:
     from overlook_pg.errors import InvalidArgument
 
-    roles = [role.strip() for role in listed.split(",")]
+    roles = [unquoted(role) for role in listed_names(listed, "--readers", "role")]
     for role in roles:
         if not connection.execute(
             "SELECT FROM pg_catalog.pg_roles WHERE rolname::text = %s", [role]

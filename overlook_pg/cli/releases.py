@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from overlook_pg.cli.options import Dsn, Format, OutputFormat, Release, Table, Yes
+from overlook_pg.cli.options import Dsn, Format, OutputFormat, Release, Table, Yes, exact_number
 from overlook_pg.cli.output import print_rows, progress, say, warn
 from overlook_pg.cli.reports import cost_text, delta_text, number
 from overlook_pg.cli.session import confirm, connected_to_current, is_curator
@@ -30,6 +30,7 @@ def readers(
     format: Format = OutputFormat.TABLE,
 ) -> None:
     """Show or set which analysts may read a release."""
+    from overlook_pg.client import Client
     from overlook_pg.curator.published import published_release
     from overlook_pg.errors import InvalidArgument
 
@@ -37,8 +38,7 @@ def readers(
         raise InvalidArgument("roles, --everyone and --nobody exclude each other", "Give one of them.")
     with connected_to_current(dsn) as connection:
         if choices:
-            wanted = None if everyone else roles or []
-            connection.execute("SELECT overlook.set_readers(%s, %s::text[])", [release, wanted])
+            Client(connection).set_readers(release, None if everyone else roles or [])
         found = published_release(connection, release)["readers"]
     if format == OutputFormat.TABLE:
         say(readers_line(release, found))
@@ -64,7 +64,7 @@ def budget(
     from overlook_pg.curator.published import budget_of
     from overlook_pg.curator.source import find_source
 
-    wanted = None if limit is None else _epsilon(limit)
+    wanted = None if limit is None else exact_number(limit, "--limit", "2.5")
     with connected_to_current(dsn) as connection:
         source = find_source(connection, table)
         if wanted is None and pool is not None:
@@ -128,6 +128,7 @@ def _print_account(connection: "Connection", source: "Source", state: "Budget") 
 
 def retract(release: Release, yes: Yes = False, dsn: Dsn = None) -> None:
     """Destroy a release's key and counts. This refunds nothing."""
+    from overlook_pg.client import Client
     from overlook_pg.curator.published import published_release
 
     with connected_to_current(dsn) as connection:
@@ -137,8 +138,8 @@ def retract(release: Release, yes: Yes = False, dsn: Dsn = None) -> None:
         also = f" This also drops: {', '.join(before)}." if before else ""
         confirm(f'Destroy the release "{release}" of {found["source"]} for good?{also} {spent}', yes)
         # The server's warnings then name what went, and what is in use and goes later.
-        with progress(f"Retracting {release}"), connection.transaction():
-            connection.execute("SELECT overlook.retract(%s)", [release])
+        with progress(f"Retracting {release}"):
+            Client(connection).retract(release)
     say(f'Retracted "{release}". {spent}')
 
 
@@ -165,14 +166,3 @@ def warn_of_namesakes(connection: "Connection", source: "Source") -> None:
             f"a dropped table of the same name spent epsilon {number(spent)}, which this budget leaves out. "
             "If it held the same people, add that to their total."
         )
-
-
-def _epsilon(text: str) -> Decimal:
-    from overlook_pg.errors import InvalidArgument
-
-    try:
-        if (value := Decimal(text)).is_finite():
-            return value
-    except ArithmeticError:
-        pass
-    raise InvalidArgument(f'--limit must be a number, not "{text}"', "Write it with a decimal point: 2.5.")

@@ -46,13 +46,21 @@ def synopsis_rows(report: Report) -> list[list[object]]:
     return [[", ".join(each) if isinstance(each, list) else each for each in row] for row in values]
 
 
+def protected(report: Report) -> str:
+    if not (unit := report["privacy_unit"]):
+        return "each row"
+    growth = report.get("growth")
+    return f"each {unit['column']}" + (f" in each period of {growth['column']}" if growth else "")
+
+
 def total_line(report: Report) -> str:
     unit, delta = report["privacy_unit"], report.get("delta")
-    period = f" in each period of {growth['column']}" if (growth := report.get("growth")) else ""
-    protected = f"each {unit['column']}{period} (up to {unit['max_rows']:,} rows)" if unit else "each row"
+    cap = f" (up to {unit['max_rows']:,} rows)" if unit else ""
     total = number(report["epsilon"]) + (f", with delta {delta_text(delta)}" if delta else "")
     noise = f" Noise: {report['noise'].capitalize()}." if delta else ""
-    return f"Total epsilon: {total}, protecting {protected}.{noise} Storage: {report['storage']}."
+    return (
+        f"Total epsilon: {total}, protecting {protected(report)}{cap}.{noise} Storage: {report['storage']}."
+    )
 
 
 def cost_lines(report: Report) -> list[str]:

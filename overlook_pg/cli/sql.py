@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from overlook_pg.cli.answering import Request, answer
-from overlook_pg.cli.options import Confidence, Dsn, Format, OutputFormat, Release
+from overlook_pg.cli.options import Confidence, Dsn, Format, OutputFormat, Release, listed_names, unquoted
 from overlook_pg.cli.output import note, print_rows, progress, warn
 from overlook_pg.cli.session import open_asking_for_password
 
@@ -60,7 +60,7 @@ def export(
 
     if not to.strip():
         raise InvalidArgument("--to is empty", "Give a database name, a connection string or a URI.")
-    sets = [[name.strip() for name in each.split(",")] for each in columns or ()]
+    sets = [list(map(unquoted, listed_names(each, "--columns", "column"))) for each in columns or ()]
     with (
         open_asking_for_password(dsn) as source,
         open_asking_for_password(to) as target,

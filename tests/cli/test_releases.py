@@ -165,8 +165,8 @@ def test_retract_names_users_views_in_the_question_and_the_result(curator, polic
 def test_readers_are_set_and_shown(curator, policy_file):
     publish = ["publish", "visits", "--policy", policy_file(), "--yes", "--readers"]
     ask = ["histogram", "visits", "age", "-d", curator.dsn("analyst")]
-    for wrong in ("curator,nobody", ""):
-        assert "does not exist" in fails(*publish, wrong)
+    assert "does not exist" in fails(*publish, "curator,nobody")
+    assert "names no role" in fails(*publish, "")
     assert 'may read "visits": curator, outsider.' in succeeds(*publish, "curator, outsider").err
     assert "no release" in fails(*ask)
     shown = succeeds("readers", "visits", "--format=json").json()
@@ -219,3 +219,16 @@ def test_awkward_names_work_quoted_or_as_typed(curator, tmp_path, spelling):
     assert "Âge %s {}" in succeeds("histogram", release, "Âge %s {}").out
     assert release in succeeds("budget", spelling).out
     succeeds("retract", release, "--yes")
+
+
+def test_a_name_with_a_comma_stands_in_quotes(curator, policy_file, bare_db):
+    curator.create_login("hr, payroll", "overlook_analyst")
+    curator.curator.execute('ALTER TABLE visits RENAME ward TO "ward, wing"')
+    columns = {"age": {"min": 0, "max": 99, "step": 10}, "ward, wing": {"values": ["east", "west"]}}
+    file = policy_file(columns=columns, together=2)
+    succeeds("publish", "visits", "--policy", file, "--readers", '"hr, payroll", analyst', "--yes")
+    [row] = succeeds("readers", "visits", "--format=json").json()
+    assert sorted(row["readers"]) == ["analyst", "hr, payroll"]
+    export = ["export", "visits", "--to", bare_db.dsn(), "--replace"]
+    assert "visits_by_age_ward, wing" in succeeds(*export, "--columns", 'age,"ward, wing"').out
+    assert "dropped visits_by_age_ward, wing" in succeeds(*export).err
