@@ -98,7 +98,8 @@ def weighted_margin(release: Release, arguments: Arguments) -> float | None:
     size = float(np.abs(weights).max(initial=0))  # fourth powers of large values would overflow
     if not math.isfinite(size):
         return None
-    cumulants = _cumulants(release, arguments, numbers, weights / (size or 1))
+    weights /= size or 1
+    cumulants = _cumulants(release, arguments, numbers, weights)
     return min(size * float(half_widths(cumulants, confidence_of(arguments))), sys.float_info.max)
 
 

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from overlook_core import limits
-from overlook_core.analysis.estimator import ALONE, Axis, Paths, Rule, paths, root_shares, too_large
+from overlook_core.analysis.estimator import ALONE, Axis, Rule, paths, root_shares, too_large
 from overlook_core.analysis.ranges import Ranges
 from overlook_core.arrays import Bools, Floats, Ints, running_sums
 from overlook_core.policy.tree import Tree
@@ -32,9 +32,11 @@ def level_count(tree: Tree, rule: Rule) -> int:
     return tree.height + (5 if rule.rooted else 2)
 
 
-def _rounded(path: Paths, edges: Ints, rule: Rule) -> Bools:
-    """In a joint estimate, later axes round again at every edge of this one."""
-    return np.asarray(path.inside.any(axis=0) if rule == ALONE else edges > 0)
+def _rounded(tree: Tree, edges: Ints, rule: Rule) -> Bools:
+    """The edges that cut a node. In a joint estimate, later axes round again at every edge of this one."""
+    if rule != ALONE:
+        return edges > 0
+    return (edges < tree.cells) & ~np.isin(edges, tree.top_edges)
 
 
 def _edge_terms(tree: Tree, edges: Ints, rule: Rule) -> Floats:
@@ -49,7 +51,7 @@ def _edge_terms(tree: Tree, edges: Ints, rule: Rule) -> Floats:
     before[: height - 1], before[height - 1 :] = path.before, path.top
     children[: height - 1], children[height - 1 :] = path.children, tree.sizes[-1]
     group[: height - 1] = np.where(path.inside, path.first, np.nan)
-    rounded[:], missing[:] = _rounded(path, edges, rule), edges > tree.cells
+    rounded[:], missing[:] = _rounded(tree, edges, rule), edges > tree.cells
     if rule.rooted:
         own[-1], parent[-1] = own[-2], root_shares(tree, rule, path.top + own[-2] + missing[0])
     # An edge alone in its group: children before it, the one it cuts, and those after.
@@ -131,7 +133,7 @@ def _weights_by_level(axis: Axis, weights: Floats) -> list[Floats]:
         jumps[-1] += weights[-1]
     found = _forward_weights(axis, nodes, jumps) if axis.rule.forward else _node_weights(axis, nodes, weights)
     rows = np.split(found, nodes.searchsorted(tree.offsets[1:]))
-    rows.append(jumps[_rounded(axis.paths, axis.edges, axis.rule) & jumps.any(axis=1)])
+    rows.append(jumps[_rounded(tree, axis.edges, axis.rule) & jumps.any(axis=1)])
     if axis.rule.rooted:
         top, missing = rows[tree.height - 1 : tree.height + 1]
         share = axis.rule.missing_share or 0
