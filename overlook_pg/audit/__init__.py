@@ -59,8 +59,8 @@ def _changed_code(connection: Connection) -> Iterator[Finding]:
         problem = "the installed code was not compared with the package"
         yield Finding(False, "code", problem, "Run `overlook audit` as a superuser")
         return
-    for difference in differences(connection):
-        problem = f"the installed {difference} differs from this package's"
+    if changed := differences(connection):
+        problem = f"the installed code differs from this package's: {', '.join(changed)}"
         fix = (
             "Unless the versions differ (`overlook status`), find out who changed it. Run `overlook install`"
         )

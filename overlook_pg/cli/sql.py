@@ -75,7 +75,7 @@ def export(
     for names in done.left_out:
         warn(f"the synopsis of {', '.join(names)} has too many cells for a table, and was left out.")
     if gone := [name for name in done.dropped if name not in done.rows_by_table]:
-        warn(f"dropped {', '.join(gone)}, of an earlier export. Give its --columns each time to keep them.")
+        warn(f"dropped {', '.join(gone)}, which only an earlier export had. Give any --columns each time.")
     if remade := [name for name in done.dropped if name in done.rows_by_table]:
         warn(f"the columns of {', '.join(remade)} changed, so any grants on them are gone.")
     if done.unasked and not sets:

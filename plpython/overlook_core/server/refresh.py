@@ -22,7 +22,8 @@ def refresh(name: str | None, through: object, zone: str, check_all: bool) -> di
             f"release {shown(release.name)} does not grow",
             'Publish with "growth" for a table that gains rows, or again with replace => true.',
         )
-    source = managing.source_of(release, layout, list(layout.types), "No further period can be closed.")
+    hint = "To go on, put a changed column back, or publish again with replace => true."
+    source = managing.source_of(release, layout, list(layout.types), hint)
     if release.published_by != spi.current_user():
         _require_same_rows(release, layout, source)
     if not hold(source, [source.root]):
