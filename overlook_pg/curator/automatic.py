@@ -32,12 +32,13 @@ def automatic_policy(
     if grow is not None:
         grow = find_column(table, grow, source).name
         policy["growth"] = {"column": grow} | ({} if period is None else {"step": period})
+    person = None if person is None else find_column(table, person, source).name
     if columns is not None:
-        chosen = [find_column(table, name, source) for name in [*columns, *([grow] if grow else [])]]
+        named = (find_column(table, name, source) for name in [*columns, *([grow] if grow else [])])
+        chosen = [each for each in named if each.name != person]
         policy["columns"] = {each.name: "auto" for each in chosen}
         policy["measures"] = {each.name: "auto" for each in chosen if is_quantity(each)}
     if person is not None:
-        person = find_column(table, person, source).name
         policy["distinct"] = [{"column": person, "by": "auto"}]
         policy["privacy_unit"] = {"column": person, "max_rows": "auto"} | ({"per": "period"} if grow else {})
     return policy

@@ -59,6 +59,14 @@ def test_columns_growth_and_readers(shop):
     assert value(shop.analyst, "SELECT count FROM private_count('orders')") == pytest.approx(true, rel=0.05)
 
 
+def test_the_person_among_the_columns_is_only_counted(shop):
+    options = ["--columns", "customer_id,country", "--person", "customer_id", "--yes"]
+    succeeds("publish", "orders", "--epsilon", "10", *options)
+    policy = value(shop.analyst, "SELECT policy FROM overlook.releases")
+    assert list(policy["columns"]) == ["country"]
+    assert [each.get("by") for each in policy["distinct"]] == [None, ["country"]]
+
+
 def test_bad_options_are_named(shop, tmp_path):
     (file := tmp_path / "policy.json").write_text('{"epsilon": 1, "columns": {}}')
     for words, options in {

@@ -22,11 +22,11 @@ from overlook_core.policy.specs import Spec, build_quantizer
 _GROUPS = 12  # in a typical question, for each of its columns
 _CLEAR = 4  # deviations of noise, for a typical group to be worth asking about
 _FINE = 400  # such groups, for cells that are finer than a chart's buckets
-_MEAN_NOISE = 3  # that of a sum or a mean, where a count's is 1
+_MEAN_NOISE = 5  # that of a sum or a mean, where a count's is 1
 _FAINT_NOISE = 0.01  # of a typical group
 _MOST_NOISE = 0.05  # beyond this, bounds get no tighter: answers that lack most of their sum only mislead
 _NOTABLE = 0.01
-_FAVOURED, _PEOPLE_SHARE = 0.85, 0.3
+_FAVOURED, _PEOPLE_SHARE = 0.9, 0.3
 _MOST_SYNOPSES = {2: 1200, 3: 700}
 _MOST_CATEGORIES, _MOST_CELLS, _BUCKETS = 200, 1000, 50
 _YEAR = 366 * clock.DAY
@@ -49,6 +49,14 @@ def wanted_for(request: Request, frame: Layout) -> Wanted:
         listed,
         [*dict.fromkeys(ranged), *[None] * bool(frame.privacy_unit)],
     )
+
+
+def _most_cells(clear_groups: float, together: int) -> int:
+    if clear_groups >= _FINE:
+        return _MOST_CELLS
+    # A heat map's bucket has the noise of all its cells, so columns that go together get fewer.
+    buckets = _BUCKETS if together == 1 else _BUCKETS * max(clear_groups / _FINE, 1 / 2)
+    return int(min(max(clear_groups / 2, 10), buckets))
 
 
 class Planner:
@@ -101,8 +109,7 @@ class Planner:
         together = self._together(noise) if most_cells > 25 else 1
         if not request.chooses_synopses:
             together = int(request.document.get("together") or 1)
-        clear_groups = 1 / noise(together) / _CLEAR
-        most = _MOST_CELLS if clear_groups >= _FINE else int(min(max(clear_groups / 2, 10), _BUCKETS))
+        most = _most_cells(1 / noise(together) / _CLEAR, together)
         mean_noise, left_out = min(_GROUPS * noise(together), _MOST_NOISE), dict(request.left_out)
         columns = self._each(
             request.columns, request.needs.columns, left_out, partial(self._valid_cells, most, most_cells)
