@@ -10,3 +10,7 @@ HELD_BYTES = 256 * 1024  # the rest of a longer message flows through unread
 MESSAGE_BYTES = 64 * 1024 * 1024
 PREPARED_BYTES = 2 * 1024 * 1024
 RECENT_BYTES = 256 * 1024  # of translations that are kept for the next time
+
+LONG_TEXT_CHARACTERS = 10_000  # a longer statement waits for its turn to be translated
+LONG_TEXTS_AT_ONCE = 4
+TURN_SECONDS = 60.0

@@ -32,7 +32,7 @@ class Session:
     def __init__(self, relay: Relay) -> None:
         self.is_cancelled = False  # set from another thread
         self._relay = relay
-        self._translator = Translator(relay)
+        self._translator = Translator(relay, self._check_cancelled)
         self._prepared = PreparedStatements()
         self._handlers: dict[bytes, Callable[[Message], None]] = {
             b"Q": self._query,
@@ -187,10 +187,13 @@ class Session:
 
     def _translate(self, text: str, types: Sequence[int] = ()) -> Translation:
         translation = self._translator.translate(text, types)
+        self._check_cancelled()
+        return translation
+
+    def _check_cancelled(self) -> None:
         if self.is_cancelled:  # the server was idle meanwhile, and took no notice
             self.is_cancelled = False
             raise OverlookError("canceling statement due to user request", sqlstate="57014")
-        return translation
 
     def _decoded(self, text: bytes) -> str | None:
         """None leaves it to the server, which has the better words for a bad encoding."""

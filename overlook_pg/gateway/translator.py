@@ -1,7 +1,7 @@
 """What the server is to run for a statement: the rewriter's SQL, a changed catalog query, or itself."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import psycopg
@@ -13,6 +13,7 @@ from overlook_pg.gateway.executing import executed_name, renew, with_original
 from overlook_pg.gateway.listing import Listing
 from overlook_pg.gateway.relay import Ended, Relay, Skipped, fetching, preparing
 from overlook_pg.gateway.stream import Gone
+from overlook_pg.gateway.turns import turn
 from overlook_pg.rewriter import Ask, Options, Rewritten, may_name_release, rewrite
 from overlook_pg.rewriter.grammar import MAX_BYTES as LONGEST
 
@@ -51,8 +52,9 @@ def needs_reading(text: str) -> bool:
 
 
 class Translator:
-    def __init__(self, relay: Relay) -> None:
+    def __init__(self, relay: Relay, check_cancelled: Callable[[], None]) -> None:
         self._relay = relay
+        self._check_cancelled = check_cancelled
         self._is_prepared = False
         self._is_fresh = False
         self._stamp = Stamp()
@@ -103,13 +105,14 @@ class Translator:
             return answer
 
         try:
-            rewritten = _rewritten(text, ask, types, stamp) if may_name_release(text) else None
-            sql = with_original(rewritten.sql, text) if rewritten else text
+            with turn(text, self._check_wanted):
+                rewritten = _rewritten(text, ask, types, stamp) if may_name_release(text) else None
+                sql = with_original(rewritten.sql, text) if rewritten else text
+                if may_read_catalogs(text):
+                    sql = with_releases(sql, self._current_listing) or sql
+                    asked.clear()
             if name := executed_name(text):
                 renew(self._relay, name, lambda original: self.translate(original, ()).sql)
-                asked.clear()
-            if may_read_catalogs(text):
-                sql = with_releases(sql, self._current_listing) or sql
                 asked.clear()
             sql.encode(self._relay.codec)
         except (OverlookError, psycopg.Error, Gone, Ended, Skipped):
@@ -126,6 +129,10 @@ class Translator:
                 f"unexpected {type(error).__name__} in the gateway", "This is a bug in overlook-pg."
             ) from None
         return Translation(sql, stamp, asked)
+
+    def _check_wanted(self) -> None:
+        self._relay.client.check_alive()
+        self._check_cancelled()
 
     def _current_listing(self) -> Listing:
         self._listing = self._listing or Listing(self._relay)

@@ -6,6 +6,7 @@ import struct
 import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -15,6 +16,7 @@ import pytest
 from overlook_pg.gateway import limits, messages
 from overlook_pg.gateway.messages import Parse, Reader, Violation
 from overlook_pg.gateway.stream import Gone, Stream
+from overlook_pg.gateway.turns import turn
 from tests.cli.running import fails, start
 from tests.gateway import wire
 from tests.gateway.shop import BY_REGION, REGIONS, TOTAL, Entrance, entrance, open_shop
@@ -188,6 +190,26 @@ def test_a_deep_or_long_statement_gets_an_error(analyst):
     with refused("42501", hint="up to"):
         analyst.execute(TOTAL + " " * limits.HELD_BYTES)
     assert value(analyst, TOTAL) == 600
+
+
+def test_long_statements_wait_for_their_turn_and_short_ones_do_not(analyst, monkeypatch):
+    long = TOTAL + " " * limits.LONG_TEXT_CHARACTERS
+    with ExitStack() as others:
+        for _ in range(limits.LONG_TEXTS_AT_ONCE):
+            others.enter_context(turn(long, pytest.fail))
+        assert value(analyst, TOTAL) == 600
+        with ThreadPoolExecutor() as pool:
+            waiting = pool.submit(value, analyst, long)
+            while not wait([waiting], 0.2).done:
+                analyst.cancel_safe()
+        assert waiting.exception().sqlstate == "57014"
+        monkeypatch.setattr(limits, "TURN_SECONDS", 0)
+        with refused("53000", "busy"):
+            analyst.execute(long)
+    for number in range(limits.LONG_TEXTS_AT_ONCE + 1):  # a refusal gives its place back
+        with refused("OV004"):
+            analyst.execute(f"{long} WHERE email = '{number}'")
+    assert value(analyst, long) == 600
 
 
 def test_prepared_statements_have_a_limit_that_deallocating_frees(shop, monkeypatch):
