@@ -65,6 +65,11 @@ class Aggregate:
             return tree.expression("extract(epoch FROM value::interval)", value=self.value)
         return self.value
 
+    def picked(self, values: str, place: str) -> str:
+        """From the sorted values. PostgreSQL has no min or max of varchar, and takes that of text."""
+        is_text = self.function == "first" and self.type in ("text", "character varying", "name")
+        return f"{values}[{place}::integer + 1]" + "::text" * is_text
+
     def result(self, dividend: str, divisor: str) -> str:
         if self.function in COUNTS:
             return f"{dividend}::bigint"

@@ -255,7 +255,7 @@ class Groups:
                 f"_fields[{place * _FIELDS + each + 1}]" for each in range(_FIELDS)
             )
             value = (
-                f"_sorted{place}[{dividend}::integer + 1]"
+                aggregate.picked(f"_sorted{place}", dividend)
                 if aggregate.is_sorted
                 else aggregate.result(dividend, divisor)
             )

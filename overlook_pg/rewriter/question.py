@@ -40,6 +40,7 @@ class Question:
             each for each in items if not isinstance(each, ast.JoinExpr) and not is_table(each, alias)
         ]
         self._joined_names = set(map(_alias_of, self.joined))
+        self._known_names: dict[int, tuple[ast.Node, list[str]]] = {}
         self.join_conditions = [each.quals for each in items if isinstance(each, ast.JoinExpr)]
         inner = (
             each for each in items if isinstance(each, ast.JoinExpr) and each.jointype == JoinType.JOIN_INNER
@@ -93,13 +94,16 @@ class Question:
 
     def names_in(self, *nodes: ast.Node | None) -> list[str]:
         """Of the columns of this SELECT's own FROM that they use."""
-        found: dict[str, None] = {}
-        for node in tree.walk(*nodes):
+        return list(dict.fromkeys([name for node in nodes if node is not None for name in self._names(node)]))
+
+    def _names(self, node: ast.Node) -> list[str]:
+        if id(node) not in self._known_names:
             if (table := tree.qualifier(node)) == self.alias:
-                found[tree.column_name(node) or ""] = None
-            elif table in self._joined_names:
-                found[JOINED] = None
-        return list(found)
+                names = [tree.column_name(node) or ""]
+            else:
+                names = [JOINED] if table in self._joined_names else self.names_in(*tree.children(node))
+            self._known_names[id(node)] = node, names  # while the node is held, no other can have its id
+        return self._known_names[id(node)][1]
 
     def columns_in(self, *nodes: ast.Node | None) -> list[Column]:
         """Those of the release, each of which must have cells."""

@@ -91,6 +91,7 @@ ANSWERED = [
     "SELECT 1 FROM sales LIMIT 1",
     # aggregates
     "SELECT tier, min(units), max(units), min(sold), max(sold), max(rate) FROM sales GROUP BY 1",
+    "SELECT max(region::varchar(9)), percentile_disc(0.5) WITHIN GROUP (ORDER BY region::varchar) FROM sales",
     "SELECT rush, min(region), max(region), min(tier), max(tier) FROM sales GROUP BY 1",
     "SELECT max(units % 7), min(sold + 1), max(-units), min(units::float8 / 2), max(lower(region))"
     " FROM sales",

@@ -16,7 +16,7 @@ from overlook_core.analysis.classes import Classes
 from overlook_core.analysis.jobs import COUNTS, MEASURED, Job, Jobs
 from overlook_core.analysis.release import Release
 from overlook_core.analysis.values import Values
-from overlook_core.arrays import Ints, running_sums, spread
+from overlook_core.arrays import Bools, Ints, running_sums, spread
 from overlook_core.errors import InvalidArgument
 from overlook_core.policy import types
 from overlook_core.policy.fields import written
@@ -36,13 +36,17 @@ def estimates(release: Release, arguments: Arguments) -> dict[str, Any]:
     jobs, asked = Jobs(release, arguments), requests.objects(arguments, "aggregates")
     hint = "Ask for fewer groups, or for fewer aggregates at a time."
     within_limit(jobs.groups * len(asked), _MOST_ANSWERS, "the answer", "values", hint)
-    lines, doubtful = [], 0
+    lines, doubtful, hides, wanted = [], 0, bool(arguments.get("hides")), np.ones(jobs.groups, bool)
     with np.errstate(all="ignore"):
         aggregates = [_Aggregate(release, arguments, each, jobs) for each in asked]
         for start in range(0, jobs.groups if aggregates else 0, _GROUPS_AT_ONCE):
-            answers = _with_unanswered([each.answers(start) for each in aggregates], arguments)
+            first = aggregates[0].answers(start, wanted)
+            if hides and first.doubtful:
+                wanted[start : start + _GROUPS_AT_ONCE] = np.logical_not(first.doubtful)
+            answers = [first, *(each.answers(start, wanted) for each in aggregates[1:])]
+            answers = _with_unanswered(answers, arguments)
             doubtful += sum(answers[0].doubtful or ())
-            lines.append(_lines(answers, bool(arguments.get("hides"))))
+            lines.append(_lines(answers, hides))
     said = list(_notices(release, arguments, aggregates))
     if doubtful and "doubtful" in arguments:
         groups = "1 group that noise could explain is" if doubtful == 1 else None
@@ -61,10 +65,10 @@ def _with_unanswered(answers: list[Answers], arguments: Arguments) -> list[Answe
 
 
 def _lines(answers: list[Answers], hides: bool) -> str:
-    fields = (repeat("") if each is None else each for found in answers for each in found[:5])
-    lines = (
-        _HIDDEN if hides and line[4] else "|".join(map(str, line)) for line in zip(*fields, strict=False)
-    )
+    fields = (repeat("") if each is None else map(str, each) for found in answers for each in found[:5])
+    lines: Iterator[str] = map("|".join, zip(*fields, strict=False))
+    if hides and (doubtful := answers[0].doubtful):
+        lines = (_HIDDEN if is_hidden else line for line, is_hidden in zip(lines, doubtful, strict=True))
     return ";".join(lines).replace("None", "").replace("False", "")
 
 
@@ -95,12 +99,12 @@ class _Aggregate:
             )
         self._fraction = float(fraction)
 
-    def answers(self, start: int) -> Answers:
-        """Of some groups, from that one on."""
+    def answers(self, start: int, wanted: Bools) -> Answers:
+        """Of some groups, from that one on. One that is not wanted is answered as if it had no cells."""
         parts = []
         for batches, groups in self._work:
             some = groups[slice(*groups.searchsorted([start, start + _GROUPS_AT_ONCE]))]
-            for chosen, terms, which in batches.of(some):
+            for chosen, terms, which in batches.of(some, wanted):
                 parts.append((chosen, self._answered(batches.job, terms, which, len(chosen))))
         answers = _joined(parts)
         self._is_noisy = self._is_noisy or any(answers.is_noisy or ())
@@ -177,18 +181,18 @@ class _Batches:
         check_boxes(int(self._sizes.max(initial=0)), _MOST_TERMS)
         check_boxes(int(self._sizes.sum()), limits.QUERY_NODES)
 
-    def of(self, groups: Ints) -> Iterator[tuple[Ints, Terms, Ints]]:
+    def of(self, groups: Ints, wanted: Bools) -> Iterator[tuple[Ints, Terms, Ints]]:
         """Some of the groups, their terms, and the place of each term's value."""
         terms, firsts = self.job.terms, self._firsts
-        for chosen in self._split(groups):
-            sizes = firsts[chosen + 1] - firsts[chosen]
+        for chosen in self._split(groups, self._sizes[groups] * wanted[groups]):
+            sizes = (firsts[chosen + 1] - firsts[chosen]) * wanted[chosen]
             which, owners = spread(firsts[chosen], sizes), np.repeat(np.arange(len(chosen)), sizes)
             part = Terms(terms.axes, owners, [each[which] for each in terms.places])
             yield chosen, *(self._splitter.split(part) if self._splitter else (part, which))
 
-    def _split(self, groups: Ints) -> list[Ints]:
+    def _split(self, groups: Ints, sizes: Ints) -> list[Ints]:
         """Groups that lie near each other go together, so that a batch needs few classes."""
-        sizes, places = self._sizes[groups], self.job.terms.places
+        places = self.job.terms.places
         if sizes.sum() <= _TERMS_AT_ONCE or not places:
             return [groups] if len(groups) else []
         order = np.lexsort([along[np.minimum(self._firsts[groups], len(along) - 1)] for along in places])

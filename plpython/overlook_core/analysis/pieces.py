@@ -20,7 +20,7 @@ from overlook_core.policy.quantizers import Categories, Ordered, Quantizer, Step
 from overlook_core.policy.types import Value
 
 _STRETCH = 20_000
-_KEPT_CELLS = 4_000  # a shorter list is kept for the next query
+_KEPT_CELLS, _BLOCK = 4_000, 32
 _POINTS = 600  # inside all the cells together, so that a column of many cells gets only one in each
 _POINTS_PER_CELL = 24
 
@@ -76,18 +76,15 @@ def pieces(release: Release, arguments: Arguments) -> dict[str, Any]:
     quantizer, edges = column.quantizer, _edges(column, arguments)
     stretch, sampled = edges[start : start + _STRETCH + 1], arguments.get("samples") is not None
     is_last = start + _STRETCH + 1 >= len(edges)
-    is_kept = isinstance(stretch, range) and len(stretch) <= _KEPT_CELLS
     growth = release.layout.growth  # a row with no period is never counted
     has_missing = is_last and not (growth and growth.column == column.name)
-    reply = (_kept_runs if is_kept else _runs)(quantizer, stretch, sampled, has_missing)
+    reply = _runs(quantizer, stretch, sampled, has_missing)
     if sampled and isinstance(quantizer.type, types.Number):
-        points = list(reply["points"])
         for value in requests.values(quantizer, requests.listed(arguments, "samples")) or ():
             if quantizer.type.holds(value) and (cell := quantizer.cell_of(value)) in stretch[:-1]:
                 is_inside = quantizer.lower(cell) < value < _top(quantizer, cell)
                 if is_inside and not value % (quantizer.type.unit or value or 1):
-                    points[stretch.index(cell)] += "|" + quantizer.type.text(value)
-        reply = reply | {"points": points}
+                    reply["points"][stretch.index(cell)] += "|" + quantizer.type.text(value)
     return reply | {"next": None if is_last else start + _STRETCH}
 
 
@@ -116,19 +113,37 @@ def _edges(column: Column, arguments: Arguments) -> Sequence[int]:
 
 
 def _runs(quantizer: Quantizer, edges: Sequence[int], sampled: bool, has_missing: bool) -> dict[str, Any]:
-    text, firsts = quantizer.type.text, edges[:-1]
+    firsts = edges[:-1]
     spans = [*pairwise(edges), *[(quantizer.cells, quantizer.cells + 1)] * has_missing]
     reply: dict[str, Any] = {
-        "spans": ";".join(f"{first} {end}," for first, end in spans),
-        "lows": [text(quantizer.lower(cell)) for cell in firsts],
+        "spans": ";".join([f"{first} {end}," for first, end in spans]),
+        "lows": _texts(quantizer, firsts, 0),
     }
     if sampled:
         count = max(1, min(_POINTS_PER_CELL, _POINTS // max(len(firsts), 1)))
-        reply["points"] = ["|".join(map(text, _points(quantizer, cell, count))) for cell in firsts]
+        reply["points"] = _texts(quantizer, firsts, count)
     return reply
 
 
-_kept_runs = lru_cache(maxsize=16)(_runs)
+def _texts(quantizer: Quantizer, cells: Sequence[int], points: int) -> list[str]:
+    """The next query is likely to want much the same cells, so a short range is kept in blocks."""
+    if not isinstance(cells, range) or len(cells) > _KEPT_CELLS:
+        return _written(quantizer, cells, points)
+    starts = range(cells.start - cells.start % _BLOCK, cells.stop, _BLOCK)
+    blocks = (range(start, min(start + _BLOCK, quantizer.cells)) for start in starts)
+    texts = [text for block in blocks for text in _kept(quantizer, block, points)]
+    return texts[cells.start % _BLOCK :][: len(cells)]
+
+
+def _written(quantizer: Quantizer, cells: Sequence[int], points: int) -> list[str]:
+    """So many points in each cell, or with 0 its lower bound."""
+    text = quantizer.type.text
+    if not points:
+        return [text(quantizer.lower(cell)) for cell in cells]
+    return ["|".join(map(text, _points(quantizer, cell, points))) for cell in cells]
+
+
+_kept = lru_cache(maxsize=256)(_written)
 
 
 def _points(quantizer: Quantizer, cell: int, count: int) -> list[Value]:
