@@ -129,13 +129,13 @@ class Axis:
 
 
 class Axes:
-    def __init__(self, question: Question, number: int, sql: Printer) -> None:
-        self._question, self._number, self._sql = question, number, sql
+    def __init__(self, question: Question, suffix: str, sql: Printer) -> None:
+        self._question, self._suffix, self._sql = question, suffix, sql
         self.by_name: dict[str, Axis] = {}
 
     def of(self, column: Column) -> Axis:
         if column.name not in self.by_name:
-            suffix = f"{self._number}_{len(self.by_name) + 1}"
+            suffix = f"{self._suffix}_{len(self.by_name) + 1}"
             self.by_name[column.name] = Axis(self._question, column, suffix, self._sql)
         return self.by_name[column.name]
 

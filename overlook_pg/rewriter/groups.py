@@ -12,7 +12,8 @@ from pglast import ast
 
 from overlook_pg.rewriter import enums, tree
 from overlook_pg.rewriter.aggregates import Aggregate
-from overlook_pg.rewriter.classes import Axes, Facts, request
+from overlook_pg.rewriter.classes import Axes, Axis, Facts, request
+from overlook_pg.rewriter.columns import Column
 from overlook_pg.rewriter.comparisons import only_compared
 from overlook_pg.rewriter.question import Question, is_table
 from overlook_pg.rewriter.remarks import Remark, Remarks
@@ -29,7 +30,8 @@ class Groups:
         self._question, self._prepare, self._sql = question, prepare, sql
         self._number = question.statement.next_number()
         self.name = f"_answer{self._number}"
-        self._axes, self._facts = Axes(question, self._number, sql), Facts()
+        self._axes, self._facts = Axes(question, str(self._number), sql), Facts()
+        self._apart: list[tuple[Axis, list[str]]] = []  # arguments of one column, and their two lists
         self._keys = {tree.fingerprint(key): place for place, key in enumerate(question.keys, 1)}
         self._carried: dict[Hashable, tuple[str, ast.Node]] = {}
         self._lists: dict[str, int] = {}
@@ -63,7 +65,7 @@ class Groups:
     def sql(self, wishes: dict[str, Any], last_remarks: Callable[[], list[Remark]]) -> str:
         """`wishes` go into the request. `last_remarks` is called once every expression has been prepared."""
         question = self._question
-        conditions = self._where()
+        conditions = [f"({self._sql(self._on_classes(each))})" for each in self._narrow(self._axes)]
         keys = [self._sql(self._on_classes(key)) for key in question.keys]
         shared = question.columns_in(
             question.select.whereClause, *question.join_conditions, *question.keys, *question.joined
@@ -79,11 +81,13 @@ class Groups:
         axes = list(self._axes.by_name.values())
         wanted = wishes | {
             "columns": [axis.column.name for axis in axes],
+            "arguments": [axis.column.name for axis, _ in self._apart],
             "aggregates": asked,
             "confidence": question.statement.options.confidence,
             "remarks": remarks + last_remarks(),
         }
         lists = [f"(SELECT string_agg(_spans, ';') FROM {axis.classes})" for axis in axes]
+        lists += [each for _, own in self._apart for each in own]
         lists += [
             f"(SELECT string_agg(COALESCE(_list{each}, ' '), ';') FROM _groups)"
             for each in self._lists.values()
@@ -93,6 +97,7 @@ class Groups:
         joined = " || '|' || ".join(f"concat({part})" for part in parts)
         definitions = [
             *(each for axis in axes for each in axis.definitions()),
+            *(each for axis, _ in self._apart for each in axis.definitions()),
             f"_groups AS MATERIALIZED ({grouping})",
         ]
         arguments = [
@@ -110,25 +115,39 @@ class Groups:
             f"    WITH ORDINALITY AS _reply(_fields, _place) USING (_place) OFFSET 0\n) AS {self.name}"
         )
 
-    def _on_classes(self, node: Any, at_top: tuple[str, ...] = ()) -> Any:
-        return self._axes.lifted(self._prepare(node), at_top)
+    def _on_classes(self, node: Any) -> Any:
+        return self._axes.lifted(self._prepare(node))
 
-    def _where(self) -> list[str]:
-        """A condition on one column picks its cells before they are merged."""
+    def _narrow(self, axes: Axes, only: Column | None = None) -> list[ast.Node]:
+        """A condition on one column picks its cells before they are merged. Gives the other conditions."""
         rest = []
         for condition in tree.conjuncts(self._question.select.whereClause):
-            if column := self._question.only_column(condition):
-                self._axes.of(column).narrow(self._prepare(condition))
+            if (column := self._question.only_column(condition)) and only in (None, column):
+                axes.of(column).narrow(self._prepare(condition))
             else:
-                rest.append(f"({self._sql(self._on_classes(condition))})")
+                rest.append(condition)
         return rest
+
+    def _sole_column(self, aggregate: Aggregate) -> Column | None:
+        """Of an argument whose classes the server can cross with the groups, so that SQL need not."""
+        is_number = aggregate.value and not aggregate.is_sorted
+        return self._question.only_column(aggregate.number()) if is_number else None
+
+    def _argument_apart(self, aggregate: Aggregate, column: Column, with_ends: bool) -> dict[str, int]:
+        axes = Axes(self._question, f"{self._number}_a{len(self._apart) + 1}", self._sql)
+        self._narrow(axes, column)
+        axis, numbers = axes.of(column), self._numbers(aggregate, axes, with_ends)
+        rows = f"FROM {axis.classes} WHERE ({numbers[0]}) IS NOT NULL"
+        values = f"string_agg(concat_ws(' ', {', '.join(numbers)}) || ',', '')"
+        self._apart.append((axis, [f"(SELECT string_agg(_spans, ';') {rows})", f"(SELECT {values} {rows})"]))
+        return {"argument": len(self._apart) - 1, "argument_values": len(numbers)}
 
     def _grouping(self, keys: list[str], conditions: list[str]) -> str:
         question, axes = self._question, self._axes.by_name.values()
         items = ", ".join(self._sql(self._item(each), "SELECT FROM ") for each in question.select.fromClause)
         if len(axes) > 1:
             sizes = " * ".join(f"(SELECT count(*)::numeric FROM {axis.classes})" for axis in axes)
-            has_values = any(each.value for each in self.aggregates)
+            has_values = any(each.value and not self._sole_column(each) for each in self.aggregates)
             limit = _MOST_WITH_VALUES if has_values else _MOST_COMBINATIONS
             conditions = [f"(SELECT overlook._few_enough({sizes}, {limit}))", *conditions]
         outputs = [f"{key} AS _k{place}" for place, key in enumerate(keys, 1)]
@@ -169,7 +188,8 @@ class Groups:
 
     def _asked(self, place: int, shared: list[str]) -> dict[str, Any]:
         aggregate, question = self.aggregates[place], self._question
-        used = {*shared, *question.names_in(aggregate.condition, aggregate.value)}
+        sole = self._sole_column(aggregate)
+        used = {*shared, *question.names_in(aggregate.condition, None if sole else aggregate.value)}
         axes = list(self._axes.by_name.values())
         own = [axis for axis in axes if axis.column.name in used]
         asked: dict[str, Any] = {
@@ -183,7 +203,9 @@ class Groups:
         tests = [f"{axis.classes}._class = '0 '" for axis in axes if axis not in own]
         if aggregate.condition:
             tests.append(f"({self._sql(self._on_classes(aggregate.condition))})")
-        if aggregate.value:
+        if sole:
+            asked |= self._argument_apart(aggregate, sole, place in self._ends)
+        elif aggregate.value:
             value = self._sql(self._on_classes(aggregate.value))
             tests.append(f"({value}) IS NOT NULL")
             if aggregate.is_sorted:
@@ -198,7 +220,7 @@ class Groups:
                     f"array_agg(COALESCE({value}){order}) FILTER (WHERE {' AND '.join(tests)})"
                 )
             else:
-                numbers = self._numbers(aggregate, place in self._ends)
+                numbers = self._numbers(aggregate, self._axes, place in self._ends)
                 box, asked["values"] = [*box, f"concat_ws(' ', {', '.join(numbers)})"], len(numbers)
         listed = f"string_agg({' || '.join([*box, _COMMA])}, ''{order})"
         listed += f" FILTER (WHERE {' AND '.join(tests)})" * bool(tests)
@@ -221,10 +243,10 @@ class Groups:
                 asked["scale"] = self._facts.add(scale)
         return asked
 
-    def _numbers(self, aggregate: Aggregate, with_ends: bool) -> list[str]:
+    def _numbers(self, aggregate: Aggregate, axes: Axes, with_ends: bool) -> list[str]:
         """The value. For an interval, also the least and the greatest at the corners of the cells."""
         number, question = aggregate.number(), self._question
-        value = self._sql(self._on_classes(number))
+        value = self._sql(axes.lifted(self._prepare(number)))
         wide = [
             column
             for column in question.columns_in(number)
@@ -234,11 +256,9 @@ class Groups:
             return [value]
         names = [column.name for column in wide]
         tops = (each for size in range(len(names)) for each in combinations(names, size + 1))
-        corners = ", ".join([value, *(self._sql(self._on_classes(number, each)) for each in tops)])
+        corners = ", ".join([value, *(self._sql(axes.lifted(self._prepare(number), each)) for each in tops)])
         ends = {"-Infinity": f"LEAST({corners})", "Infinity": f"GREATEST({corners})"}
-        if endless := " OR ".join(
-            self._sql(self._axes.of(each).is_last()) for each in wide if each.is_endless
-        ):
+        if endless := " OR ".join(self._sql(axes.of(each).is_last()) for each in wide if each.is_endless):
             template = "CASE WHEN ({0}) AND {1} <> ({2}) THEN '{3}' ELSE {1}::text END"
             return [
                 value,

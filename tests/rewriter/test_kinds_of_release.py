@@ -122,6 +122,15 @@ def test_the_period_is_a_further_column_and_open_connections_see_new_ones(db):
             {"columns": ["x"], "aggregates": [{"function": "sum", "axes": [0], "values": 1, "text": 0}]},
             "0 9,|0 x,",
         ),
+        (
+            {
+                "arguments": ["x"],
+                "aggregates": [
+                    {"function": "sum", "values": 0, "text": 0, "argument": 0, "argument_values": 1}
+                ],
+            },
+            "0 9,|1,2,|,",
+        ),
         ({"aggregates": [{"function": "drop", "text": 0}]}, ","),
         ({"aggregates": [], "remarks": [{"kind": "compared", "column": "x", "comparisons": [{}]}]}, ","),
     ],

@@ -85,6 +85,16 @@ def test_three_columns_of_any_size_add_up_to_the_total(demo):
     assert sum(row[3] for row in demo.sql(query)) == demo.count("flights").value
 
 
+def test_an_argument_of_one_column_stays_out_of_the_product(demo):
+    query = "SELECT dest, month, sum({}) FROM flights GROUP BY 1, 2"  # 2 million combinations of cells
+    size, positive, negative = (
+        demo.sql(query.format(each), empty_groups="hide")
+        for each in ["abs(dep_delay)", "greatest(dep_delay, 0)", "least(dep_delay, 0)"]
+    )
+    assert len(size) > 500
+    assert [row[2] for row in size] == [a[2] - b[2] for a, b in zip(positive, negative, strict=True)]
+
+
 def test_a_difference_comes_from_the_two_measures(flights_db, demo):
     query = "SELECT origin, avg(arr_delay - dep_delay) FROM flights GROUP BY 1 ORDER BY 1"
     rows = demo.sql(query, confidence=0.9999).rows

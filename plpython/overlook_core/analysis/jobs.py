@@ -1,7 +1,8 @@
 """What each aggregate of a rewritten query reads: which synopses, which boxes and which values.
 
 An aggregate of a column names it, and is worked out from its cells or its measure. That keeps those out of
-the product that SQL lists. Any other aggregate has its values in its boxes.
+the product that SQL lists, and so does an argument of one column, which has classes and values of its own.
+Any other aggregate has its values in its boxes.
 """
 
 from collections.abc import Iterator
@@ -44,11 +45,14 @@ class Jobs:
     def __init__(self, release: Release, arguments: Arguments) -> None:
         self._release, self._arguments, self._layout = release, arguments, release.layout
         names, texts = requests.listed(arguments, "columns"), (arguments["weights"] or b"").split(b"|")
-        if len(texts) <= len(names) or len(set(map(str, names))) < len(names):
+        self._apart = requests.listed(arguments, "arguments")
+        rest = len(names) + 2 * len(self._apart)
+        if len(texts) <= rest or len(set(map(str, names))) < len(names):
             raise requests.malformed()
         columns = map(self._layout.column, names)
         self._axes = [lists.classes(column, text) for column, text in zip(columns, texts, strict=False)]
-        self._texts, self.groups = texts[len(names) :], lists.count(texts[-1])
+        self._argument_texts, self._texts = texts[len(names) : rest], texts[rest:]
+        self.groups = lists.count(texts[-1])
         if any(lists.count(text) != self.groups for text in self._texts):
             raise requests.malformed()
         self._all = requests.objects(arguments, "aggregates")
@@ -61,6 +65,8 @@ class Jobs:
             return list(self._distinct_jobs(str(aggregate["distinct"]), terms))
         if "column" in aggregate:
             job = self._column_job(aggregate, terms)
+        elif "argument" in aggregate:
+            job = self._argument_job(aggregate, terms)
         else:
             job = Job(self._route([axis.column for axis in terms.axes]), terms, None, held)
         return [(job, np.arange(self.groups))]
@@ -149,6 +155,15 @@ class Jobs:
         ):
             raise requests.malformed()
         return Job(source, terms, own, values.of_places(own.runs.starts))
+
+    def _argument_job(self, aggregate: Arguments, terms: Terms) -> Job:
+        place = requests.whole(aggregate, "argument", len(self._apart))
+        spans, numbers = self._argument_texts[2 * place : 2 * place + 2]
+        own = lists.classes(self._layout.column(self._apart[place]), spans)
+        _, held = lists.boxes(numbers, [], requests.whole(aggregate, "argument_values", 4))
+        if held is None or len(held.floats) != own.size:
+            raise requests.malformed()
+        return Job(self._route([*(axis.column for axis in terms.axes), own.column]), terms, own, held)
 
     def _scaled(self, held: Values, aggregate: Arguments) -> Values:
         if "scale" not in aggregate:

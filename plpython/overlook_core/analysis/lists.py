@@ -3,7 +3,8 @@
 A text has lists, with a semicolon between two. A list has entries, with a comma after each, and an entry has
 numbers, with spaces between them. A column's text has a list for each class, whose entries are runs of cells:
 start and end. A text of groups has a list for each, whose entries are boxes: a class of each column, and then
-perhaps a value, or a value with the least and the greatest in the box's cells.
+perhaps a value, or a value with the least and the greatest in the box's cells. An argument of one column
+has two texts: its classes, and one list of boxes with no class, which has their values.
 """
 
 import warnings

@@ -56,7 +56,7 @@ def _whole(texts: Sequence[str]) -> tuple[list[int], int]:
 def _not_finite() -> InvalidArgument:
     return InvalidArgument(
         "an aggregate's argument is infinite, NaN or too long for some cell",
-        "Leave that cell out with WHERE or FILTER.",
+        "Leave that cell out with WHERE or CASE.",
     )
 
 
