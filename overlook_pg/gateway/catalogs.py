@@ -23,23 +23,26 @@ _SYSTEM_COLUMNS = re.compile(r"(?i)\b(xmin|tableoid)\b")
 _CACHED_CHARACTERS = 20_000
 
 _OID = "coalesce(@oids ->> CAST({table} AS text), CAST({table} AS text))"
-_IS_RELEASE = "@oids ? CAST({table} AS text) AND CAST({role} AS text) = current_user"
+_IS_LISTED = "@oids ? CAST({table} AS text)"
+_IS_RELEASE = f"{_IS_LISTED} AND CAST({{role}} AS text) = current_user"
 _SELECTS = "CAST({privilege} AS text) ~* '(^|,) *select *(,|$)'"
 _HAS_COLUMN = f"@attributes -> {_OID} ? CAST({{column}} AS text)"
 _REGCLASS = f"pg_catalog.regclassin(pg_catalog.textout({_OID}))"
+_NAME = "coalesce(@names ->> CAST({table} AS text), CAST({table} AS text))"  # an invented OID has none
 _TABLE_PRIVILEGE = f"CASE WHEN {_IS_RELEASE} THEN {_SELECTS} ELSE {{call}} END"
-# By each function's name: its arguments but for an optional role before them, and what takes its place.
+# By each function's name: its parameters, of which one with a ? is optional, and what takes its place.
 _FUNCTIONS = {
     "pg_table_is_visible": ("table", "CASE WHEN @visible ? CAST({table} AS text) THEN true ELSE {call} END"),
-    "to_regclass": ("table", f"CASE WHEN @oids ? CAST({{table}} AS text) THEN {_REGCLASS} ELSE {{call}} END"),
+    "to_regclass": ("table", f"CASE WHEN {_IS_LISTED} THEN {_REGCLASS} ELSE {{call}} END"),
+    "pg_get_serial_sequence": ("table column", f"CASE WHEN {_IS_LISTED} THEN NULL ELSE {{call}} END"),
     **dict.fromkeys(
         ["pg_relation_size", "pg_table_size", "pg_indexes_size", "pg_total_relation_size"],
-        ("table", "CASE WHEN @oids ? CAST({table} AS text) THEN 0 ELSE {call} END"),
+        ("table fork?", f"CASE WHEN {_IS_LISTED} THEN 0 ELSE {{call}} END"),
     ),
-    "has_table_privilege": ("table privilege", _TABLE_PRIVILEGE),
-    "has_any_column_privilege": ("table privilege", _TABLE_PRIVILEGE),
+    "has_table_privilege": ("role? table privilege", _TABLE_PRIVILEGE),
+    "has_any_column_privilege": ("role? table privilege", _TABLE_PRIVILEGE),
     "has_column_privilege": (
-        "table column privilege",
+        "role? table column privilege",
         f"CASE WHEN {_IS_RELEASE} THEN {_SELECTS} AND {_HAS_COLUMN} ELSE {{call}} END",
     ),
 }
@@ -138,11 +141,16 @@ class _Marker:
             case ast.TypeCast(typeName=ast.TypeName(names=names, arrayBounds=None), arg=ast.Node() as value):
                 if _builtin(names) == "regclass" and not _is_own_name(value):
                     return self._expression(_REGCLASS, table=_text(value))
+                is_regclass = isinstance(value, ast.FuncCall) and _builtin(value.funcname) == "regclassin"
+                if is_regclass and _builtin(names) in ("text", "varchar", "name"):
+                    node.arg = self._expression(_NAME, table=_text(value))
             case ast.FuncCall(funcname=names, args=tuple() as values) if _builtin(names) in _FUNCTIONS:
                 parameters, template = _FUNCTIONS[_builtin(names)]
-                wanted = ["role", *parameters.split()]
-                if len(values) in (len(wanted), len(wanted) - 1):
-                    given = dict(zip(reversed(wanted), map(_text, reversed(values)), strict=False))
+                wanted = parameters.replace("?", "").split()
+                if len(values) < len(wanted):
+                    wanted = [each for each in parameters.split() if not each.endswith("?")]
+                if len(values) == len(wanted):
+                    given = dict(zip(wanted, map(_text, values), strict=True))
                     return self._expression(template, **{"role": "current_user", "call": _text(node)} | given)
         return node
 

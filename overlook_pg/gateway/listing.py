@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from overlook_pg.gateway.messages import ResultColumn
 from overlook_pg.gateway.relay import OWN, Relay, preparing
 from overlook_pg.rewriter import list_releases
+from overlook_pg.rewriter.tree import identifier
 
 # Tools show these as a table's number of rows, and the source's exact one must not pass for the release's.
 _STATISTICS = ["pg_stat_all_tables", "pg_stat_user_tables"]
@@ -92,6 +93,10 @@ class Table(NamedTuple):
     is_visible: bool
     columns: list[dict[str, Any]]
 
+    @property
+    def written_name(self) -> str:
+        return identifier(self.name) if self.is_visible else identifier(self.schema, self.name)
+
     def spellings(self) -> Iterator[str]:
         yield str(self.oid)
         for name in _spellings(self.name):
@@ -157,6 +162,7 @@ class Listing:
     def _constants(self) -> dict[str, object]:
         return {
             "oids": {spelling: table.oid for table in self._tables for spelling in table.spellings()},
+            "names": {table.oid: table.written_name for table in self._tables},
             "visible": [str(table.oid) for table in self._tables if table.is_visible],
             "attributes": {
                 table.oid: [str(column[key]) for column in table.columns for key in ("attname", "attnum")]

@@ -25,7 +25,7 @@ def words(text: str) -> list[Word]:
 
 def statements(text: str, matters: Callable[[str], bool]) -> list[slice]:
     """None at all where the text can go to the server as it is. That includes its syntax errors."""
-    if not re.search(r"(?i)from|table|regclass|privilege|_size|execute", text):
+    if not re.search(r"(?i)from|table|regclass|privilege|pg_|execute", text):
         return []
     if ";" not in text.rstrip().removesuffix(";"):
         return [slice(0, len(text))] if matters(text) else []

@@ -43,7 +43,7 @@ def test_columns_are_described_as_the_source_describes_them(shop, analyst):
         ("SELECT has_table_privilege('outsider', 'orders', 'select')", [False]),
         ("SELECT n_live_tup FROM pg_stat_user_tables WHERE relname = 'orders'", []),
         ("SELECT DISTINCT reltuples FROM pg_class WHERE relname = 'orders'", [-1]),
-        ("SELECT pg_total_relation_size('orders') + pg_relation_size('public.orders'::regclass)", [0]),
+        ("SELECT pg_total_relation_size('orders') + pg_relation_size('public.orders', 'main')", [0]),
         ("SELECT pg_table_size(oid) > 0 FROM pg_class WHERE relname = 'pg_type'", [True]),
         ("SELECT c.xmin IS NULL FROM pg_class c JOIN pg_stat_all_tables ON relid = oid LIMIT 1", [False]),
         ("WITH pg_class AS (SELECT 1 AS n) SELECT n FROM pg_class", [1]),
@@ -95,6 +95,9 @@ def test_every_listed_table_can_be_asked_by_its_listed_name(gateway):
         for schema, name in tables:
             assert column(connection, COLUMNS, name) == ["Größe x"]
             assert value(connection, f'SELECT count(*) FROM {schema}."{name}"') == 10
+        written = "SELECT oid::regclass::text FROM pg_class WHERE relname ~* '^pay' AND relkind = 'r'"
+        assert sorted(column(connection, written)) == ['hr."Pay Slips"', "pay"]
+        assert value(connection, "SELECT pg_get_serial_sequence('public.pay', 'Größe x')") is None
         assert value(connection, "SELECT pg_table_is_visible('pay'::regclass)")
         assert "Größe x" in psql(gateway, r"\d+ pay")
 

@@ -182,6 +182,10 @@ def test_intervals_come_on_request(gateway):
         assert width() < wide
     with gateway.connect(options="-c overlook.intervals=on") as connection:
         assert len(names(connection, query)) == 3
+    database = gateway.db.admin.info.dbname
+    gateway.db.admin.execute(f'ALTER ROLE analyst IN DATABASE "{database}" SET overlook.intervals = on')
+    with gateway.connect() as connection:
+        assert len(names(connection, query)) == 3
 
 
 @pytest.mark.parametrize(
