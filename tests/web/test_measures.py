@@ -183,11 +183,24 @@ def test_time_is_cut_and_labelled_by_the_calendar(client):
         )
 
 
+def test_joined_months_leave_no_stubs(client):
+    rows = drawing(client, "month", buckets=6).answer.rows
+    assert [int(row["low"]) for row in rows] == [1, 3, 5, 7, 9, 11]
+
+
 def test_a_compact_chart_still_comes_with_its_facts(address, client):
     view = {"release": "flights", "x": "dest", "compact": True}
     reply = httpx.post(f"{address}api/chart", json=view, trust_env=False, timeout=90).json()
     assert reply["missing"] == client.null_count("flights", "dest").to_dicts()[0]
     assert reply["distinct"]["count"] == client.distinct_count("flights", "dest").value
+
+
+def test_a_refused_view_spares_the_others_in_its_request(address):
+    views = [{"release": "flights", "x": name} for name in ("origin", "orgin", "month")]
+    reply = httpx.post(f"{address}api/charts", json={"views": views}, trust_env=False, timeout=90).json()
+    first, refused, last = reply["replies"]
+    assert [len(each["spec"]["datasets"]["bars"]) for each in (first, last)] == [3, 12]
+    assert "origin" in refused["error"]["hint"]
 
 
 def test_plot_draws_a_measure_and_says_what_it_leaves_out(flights_db, tmp_path):

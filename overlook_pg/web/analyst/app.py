@@ -1,6 +1,6 @@
 """The routes behind the analyst's page."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Literal
 
@@ -8,13 +8,16 @@ from fastapi import FastAPI, Response
 from pydantic import Field
 
 from overlook_pg.charts.rendering import to_png, to_svg
+from overlook_pg.client import Client
+from overlook_pg.errors import OverlookError
 from overlook_pg.web.analyst import facts
-from overlook_pg.web.analyst.catalog import Catalogs, edition
+from overlook_pg.web.analyst.catalog import Catalog, Catalogs, edition
 from overlook_pg.web.analyst.drawing import draw
+from overlook_pg.web.analyst.facts import Facts
 from overlook_pg.web.analyst.login import require_plain_analyst
 from overlook_pg.web.analyst.pool import Pool
 from overlook_pg.web.analyst.view import View
-from overlook_pg.web.shell import Body, Filter, Name, new_app, reply
+from overlook_pg.web.shell import Body, Filter, Name, described, new_app, reply
 
 
 class Selection(Body):
@@ -22,6 +25,10 @@ class Selection(Body):
     filter: Filter = Field(default_factory=dict)
     measure: Name | None = None
     statistic: Literal["mean", "sum"] = "mean"
+
+
+class Views(Body):
+    views: list[View] = Field(max_length=16)
 
 
 @contextmanager
@@ -54,33 +61,31 @@ def _routes(pool: Pool) -> FastAPI:
             quantity = None if asked.measure is None else catalog.quantity(asked.statistic, asked.measure)
             return reply(facts.of_selection(client, catalog, asked.filter, quantity))
 
+    def each(asked: Views, answer: Callable[[Client, Catalog, View], Facts]) -> Response:
+        """A view that is refused leaves the others their answers."""
+        replies = []
+        with pool.client() as client:
+            for view in asked.views:
+                try:
+                    replies.append(answer(client, catalogs.get(client, view.release), view))
+                except OverlookError as error:
+                    replies.append({"error": described(error)})
+        return reply({"replies": replies})
+
     @app.post("/api/chart")
     def chart(view: View) -> Response:
         with pool.client() as client:
             catalog = catalogs.get(client, view.release)
-            drawing = draw(client, view, catalog=catalog)
-            beside = (
-                facts.of_column(client, catalog, view.x, drawing.filter)
-                if view.compact and view.facts
-                else {}
-            )
-        shown = ("spec", "axes", "unfiltered", "widened", "faint", "opened", "instead", "pie")
-        said = {
-            "sql": drawing.sql(),
-            "notes": drawing.own_notes,
-            "statistic": drawing.quantity.statistic,
-            "edition": edition(catalog.listing),
-        }
-        return reply({key: getattr(drawing, key) for key in shown} | said | beside)
+            drawn = _chart(client, catalog, view)
+            return reply(drawn | (_facts(client, catalog, view) if view.compact else {}))
+
+    @app.post("/api/charts")
+    def charts(asked: Views) -> Response:
+        return each(asked, _chart)
 
     @app.post("/api/facts")
-    def column_facts(view: View) -> Response:
-        with pool.client() as client:
-            catalog = catalogs.get(client, view.release)
-            catalog.require([view.x, *view.filter])
-            measure = view.measure if catalog.holds([view.x], view.measure) else None
-            usable, _ = catalog.split_filter([view.x], view.filter, measure)
-            return reply(facts.of_column(client, catalog, view.x, usable))
+    def column_facts(asked: Views) -> Response:
+        return each(asked, _facts)
 
     @app.post("/api/download/{kind}")
     def download(kind: Literal["csv", "png", "svg"], view: View) -> Response:
@@ -93,3 +98,22 @@ def _routes(pool: Pool) -> FastAPI:
         return Response(to_png(drawing.standalone()), media_type="image/png")
 
     return app
+
+
+def _chart(client: Client, catalog: Catalog, view: View) -> Facts:
+    drawing = draw(client, view, catalog=catalog)
+    shown = ("spec", "axes", "unfiltered", "widened", "faint", "opened", "instead", "pie")
+    return {key: getattr(drawing, key) for key in shown} | {
+        "sql": drawing.sql(),
+        "notes": drawing.own_notes,
+        "statistic": drawing.quantity.statistic,
+        "edition": edition(catalog.listing),
+    }
+
+
+def _facts(client: Client, catalog: Catalog, view: View) -> Facts:
+    """Under the same conditions as the view's chart."""
+    catalog.require([*view.plotted, *view.filter])
+    measure = view.measure if catalog.holds(view.plotted, view.measure) else None
+    usable, _ = catalog.split_filter(view.plotted, view.filter, measure)
+    return facts.of_column(client, catalog, view.x, usable)

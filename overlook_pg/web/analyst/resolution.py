@@ -5,7 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 
 from overlook_core.policy import clock
-from overlook_pg.charts.buckets import Bucket, are_categories, buckets_of, edges_of, roundest_places
+from overlook_pg.charts.buckets import (
+    Bucket,
+    are_categories,
+    are_single_values,
+    buckets_of,
+    edges_of,
+    roundest_places,
+)
 from overlook_pg.charts.quantity import Quantity
 from overlook_pg.charts.theme import Row
 from overlook_pg.charts.times import DAY, calendar_marks, moments_of
@@ -64,10 +71,10 @@ def merged(buckets: Sequence[Bucket], most: int, column: Row, prefix: str = "") 
         return {f"{prefix}buckets": -(-len(buckets) // stride)}
     if not (inner := _on_the_calendar(edges, most, column["step"])):
         places = {*roundest_places(edges, stride)} - {0, len(buckets)}
-        inner = [
-            edges[at]
-            for at in (sorted(places) if len(places) < most else range(stride, len(buckets), stride))
-        ]
+        divides_evenly = are_single_values(buckets) and len(buckets) % stride == 0  # as months do
+        if divides_evenly or len(places) >= most:
+            places = {*range(stride, len(buckets), stride)}
+        inner = [edges[at] for at in sorted(places)]
     return {f"{prefix}edges": [edges[0], *inner, "infinity" if buckets[-1].clamps_above else edges[-1]]}
 
 

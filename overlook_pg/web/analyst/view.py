@@ -27,7 +27,6 @@ class View(Body):
     width: int = Field(default=800, ge=200, le=4000)
     height: int = Field(default=340, ge=60, le=2000)
     compact: bool = False
-    facts: bool = True  # whether a compact chart comes with its column's missing and distinct counts
 
     @property
     def plotted(self) -> list[str]:

@@ -12,6 +12,7 @@ import { drawFailure, drawReply, notesOf } from "./outcome.js";
 import { select } from "./selection.js";
 
 const HEIGHT = 104;
+const BATCH = 5;
 
 function extent({ name, kind, low, max, step, cells, timezone, clamp, other }, release) {
   if (kind === "values") {
@@ -49,6 +50,7 @@ const distinctMeaning = ({ by }) => (by.length ? `In the chosen ${by.join(" and 
 export class Card {
   #view = null;
   #near = false;
+  #width = null; // kept, because each reading lays the page out again
 
   constructor(release, column) {
     this.name = column.name;
@@ -61,7 +63,9 @@ export class Card {
     const range = el("p.extent", {}, extent(column, release));
     const subtitle = el("div", {}, range);
     this.node = el("article.panel.card", { "data-column": column.name }, header, subtitle, this.chart.node, notes, facts);
+    const batch = release.listing.storage === "snapshot" ? BATCH : 1; // each chart of a virtual release is a scan
     this.slot = new Slot(this.node, {
+      batch,
       show: async (reply, asked) => {
         notice(release, reply);
         await drawReply(this.chart, reply);
@@ -82,6 +86,7 @@ export class Card {
     });
     const missing = column.clamp || column.other !== null ? "NULL" : "NULL, or outside the published range";
     this.factSlot = new Slot(facts, {
+      batch,
       patient: true,
       show: (reply) =>
         fill(
@@ -92,7 +97,10 @@ export class Card {
         ),
       fail: () => fill(facts, epsilonFact(release, column.name)),
     });
-    onWidth(this.chart.node, () => this.#ask());
+    onWidth(this.chart.node, () => {
+      this.#width = null;
+      this.#ask();
+    });
     const watch = (entries) => {
       this.#near = entries.at(-1).isIntersecting;
       this.#ask();
@@ -112,7 +120,8 @@ export class Card {
     if (!this.#near || this.node.hidden || !this.node.isConnected) return [this.slot, this.factSlot].forEach((slot) => slot.drop(false));
     const { release, filter, measure, statistic } = this.#view;
     const asked = { release, x: this.name, filter, measure };
-    this.slot.want("chart", { ...asked, statistic, compact: true, facts: false, width: this.chart.width, height: HEIGHT });
+    this.#width ??= this.chart.width;
+    this.slot.want("charts", { ...asked, statistic, compact: true, width: this.#width, height: HEIGHT });
     this.factSlot.want("facts", asked);
   }
 }

@@ -22,3 +22,13 @@ export async function post(route, body = {}) {
   if (reply.error) throw new Refusal(reply.error);
   return reply;
 }
+
+/** One request for several views. Gives a promise for each, as `post` would. */
+export function postEach(route, views) {
+  const all = post(route, { views });
+  return views.map(async (_, at) => {
+    const reply = (await all).replies[at];
+    if (reply.error) throw new Refusal(reply.error);
+    return reply;
+  });
+}

@@ -1,25 +1,29 @@
 // Each part of a page declares the query it needs, and this module runs them.
 // A part has one request in flight at most. Its newest wish wins, and replies to older ones are dropped.
-import { Refusal, post } from "./api.js";
+import { Refusal, post, postEach } from "./api.js";
 
 const AT_ONCE = 3;
+const SLOW_MS = 300;
 const slots = new Set();
+let requests = 0;
 
 export class Slot {
   wish = null;
   settled = null; // the key of what is on show
   running = false;
+  #fading = null;
 
   /** `show(reply)` and `fail(error)` draw into `node`.
-   * While an urgent slot has work, the others wait. A patient one waits until all the others are painted. */
-  constructor(node, { show, fail, urgent = false, patient = false }) {
-    Object.assign(this, { node, show, fail, urgent, patient });
+   * While an urgent slot has work, the others wait. A patient one waits until all the others are painted.
+   * `batch` is for a route that takes a list: so many slots share a request, and so are painted in one frame. */
+  constructor(node, { show, fail, urgent = false, patient = false, batch = null }) {
+    Object.assign(this, { node, show, fail, urgent, patient, batch });
   }
 
   want(route, body) {
     this.wish = { route, body, key: JSON.stringify([route, body]) };
     slots.add(this);
-    this.node.setAttribute("aria-busy", this.running || this.wish.key !== this.settled);
+    this.#markBusy(this.running || this.due);
     queueMicrotask(advance);
   }
 
@@ -33,19 +37,19 @@ export class Slot {
   drop(cleared = true) {
     this.wish = null;
     if (cleared) this.settled = null;
-    this.node.setAttribute("aria-busy", false);
+    this.#markBusy(false);
   }
 
   get due() {
     return this.wish !== null && this.wish.key !== this.settled;
   }
 
-  async run() {
-    const { route, body, key } = this.wish;
+  async take(promised) {
+    const { body, key } = this.wish;
     const current = () => this.wish?.key === key;
     this.running = true;
     try {
-      const reply = await post(route, body);
+      const reply = await promised;
       if (current()) {
         this.settled = key;
         await this.show(reply, body);
@@ -57,11 +61,20 @@ export class Slot {
         this.fail(error);
       }
     }
-    const last = this.urgent || (!this.patient && ![...slots].some((slot) => slot !== this && !slot.patient && (slot.due || slot.running)));
-    if (last && !this.due) await painted();
+  }
+
+  finish() {
     this.running = false;
-    this.node.setAttribute("aria-busy", this.due);
-    advance();
+    this.#markBusy(this.due);
+  }
+
+  /** A timer marks a slow answer, because a transition's delay would have the browser draw frames all the while. */
+  #markBusy(busy) {
+    this.node.setAttribute("aria-busy", busy);
+    if (busy) return void (this.#fading ??= setTimeout(() => this.node.toggleAttribute("data-slow", true), SLOW_MS));
+    clearTimeout(this.#fading);
+    this.#fading = null;
+    this.node.removeAttribute("data-slow");
   }
 }
 
@@ -72,12 +85,25 @@ function painted() {
   });
 }
 
+async function run(group) {
+  const [{ wish, batch, urgent, patient }] = group;
+  const replies = batch ? postEach(wish.route, group.map((slot) => slot.wish.body)) : [post(wish.route, wish.body)];
+  requests += 1;
+  await Promise.all(group.map((slot, at) => slot.take(replies[at])));
+  const othersWork = [...slots].some((slot) => !group.includes(slot) && !slot.patient && (slot.due || slot.running));
+  if ((urgent || !(patient || othersWork)) && !group.some((slot) => slot.due)) await painted();
+  requests -= 1;
+  for (const slot of group) slot.finish();
+  advance();
+}
+
 function advance() {
   for (const slot of slots) if (!slot.due && !slot.running) slots.delete(slot);
-  const urgent = [...slots].filter((slot) => slot.urgent);
-  const running = () => [...slots].filter((slot) => slot.running).length;
-  const ordinary = [...slots].filter((slot) => !slot.patient);
-  for (const slot of [urgent, ordinary].find((group) => group.length) ?? slots) {
-    if (slot.due && !slot.running && (slot.urgent || running() < AT_ONCE)) slot.run();
+  const all = [...slots];
+  const turn = [all.filter((slot) => slot.urgent), all.filter((slot) => !slot.patient)].find((group) => group.length) ?? all;
+  const waits = (slot) => slot.due && !slot.running;
+  for (const slot of turn) {
+    if (!waits(slot) || (!slot.urgent && requests >= AT_ONCE)) continue;
+    run(slot.batch ? turn.filter((each) => waits(each) && each.wish.route === slot.wish.route).slice(0, slot.batch) : [slot]);
   }
 }
