@@ -119,8 +119,8 @@ def _print_histogram(cluster: "Cluster") -> None:
     print_histogram(rows, "dep_delay")
     say()
     if outdated:
-        say("This folder keeps the release of an earlier demo. Today's answers about any three columns,")
-        say(f'and has means. To get it, run with a new --dir, or delete "{cluster.directory}".')
+        say("This folder keeps the release of an earlier demo. The new one has any three columns and means.")
+        say(f'To get it, run with a new --dir, or delete "{cluster.directory}".')
         say()
 
 

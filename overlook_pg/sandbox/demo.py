@@ -15,7 +15,7 @@ PURE_RELEASE = "flights_pure"  # the paper's mechanism: Laplace noise, and no de
 SOURCE = "public.flights"
 BUDGET = 10  # more than the releases cost, so that the curator can try publishing too
 FIRST_QUERY = "SELECT * FROM private_histogram('flights', 'dep_delay', -30, 120, 15);"
-PLAIN_QUERY = "SELECT carrier, avg(dep_delay) FROM flights GROUP BY 1;"
+PLAIN_QUERY = "SELECT carrier, round(avg(dep_delay), 1) FROM flights GROUP BY 1;"
 LOGINS = {"analyst": "overlook_analyst", "curator": "overlook_curator"}
 
 

@@ -16,7 +16,7 @@ import pytest
 
 from overlook_pg.database import open_connection
 from overlook_pg.sandbox.cluster import Cluster
-from overlook_pg.sandbox.flights import demo_policy
+from overlook_pg.sandbox.flights import demo_policy, demo_policy_text
 from tests.sandbox.processes import wait_until, working_in
 
 PROJECT = Path(__file__).parents[2]
@@ -94,6 +94,8 @@ def test_a_later_run_serves_the_same_counts_until_it_is_stopped(start, first_run
 
         analyst, curator, gateway = (shlex.split(line) for line in output.splitlines() if " -U " in line)
         assert psql(analyst, "SELECT count > 330000 FROM private_count('flights')") == "t"
+        releases = "SELECT release, noise FROM overlook.releases ORDER BY 1"
+        assert psql(analyst, releases).split() == ["flights|gaussian", "flights_pure|laplace"]
         assert "permission denied" in psql(analyst, "SELECT count(*) FROM flights")
         assert psql(curator, "SELECT count(*) FROM flights") == "336776"
         assert re.search(r"^UA\|1\d\.\d", psql(gateway, re.findall(r"SELECT .*;", output)[1]), re.MULTILINE)
@@ -125,11 +127,22 @@ def test_a_foreign_folder_gets_one_message(start, tmp_path):
     assert re.fullmatch(r"Error: .* not ours\nHint: .*--dir.*\n", finish(start(tmp_path), status=1))
 
 
-def test_a_retracted_release_is_not_published_again(start, first_run, tmp_path):
-    copy = tmp_path / "copy"
+def run_after(start, first_run, copy, statement, *values):
     subprocess.run(["cp", "-a", first_run[0], copy], check=True)
     with Cluster(copy) as cluster, open_connection(cluster.dsn("curator", "flights")) as curator:
-        curator.execute("SELECT overlook.retract('flights')")
-    output = finish(start(copy, "--no-serve"))
+        curator.execute(statement, values)
+    return finish(start(copy, "--no-serve"))
+
+
+def test_a_retracted_release_is_not_published_again(start, first_run, tmp_path):
+    output = run_after(start, first_run, tmp_path / "copy", "SELECT overlook.retract('flights')")
     assert "was retracted" in output
     assert histogram(output) == []
+
+
+def test_an_earlier_demos_release_stays_and_the_way_to_the_new_one_is_told(start, first_run, tmp_path):
+    replace = "SELECT overlook.publish('flights', 'flights', %s, replace => true)"
+    output = run_after(start, first_run, tmp_path / "copy", replace, demo_policy_text("flights_pure"))
+    assert len(histogram(output)) == 15
+    assert "a new --dir" in output
+    assert "a new --dir" not in first_run[1]
