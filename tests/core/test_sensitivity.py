@@ -21,11 +21,8 @@ class Meter:
 
     def __init__(self, layout, monkeypatch):
         self.layout, self.sizes = layout, {}
-        monkeypatch.setattr(trusted, "NoiseSource", lambda _: self)
+        monkeypatch.setattr(trusted.NoiseSource, "laplace", lambda _, *rest: self._draw(False, *rest))
         monkeypatch.setattr(trusted, "gaussian", lambda _, *rest: self._draw(True, *rest))
-
-    def laplace(self, numbers, scale):
-        return self._draw(False, numbers, scale)
 
     def _draw(self, gaussian, numbers, size):
         assert gaussian == (self.layout.rho is not None)
