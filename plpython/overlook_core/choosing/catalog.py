@@ -45,8 +45,7 @@ COLUMNS_QUERY = """
            ) AS is_key,
            has_column_privilege(attrelid, attnum, 'SELECT') AS is_readable,
            (SELECT min(relname::text) FROM pg_constraint JOIN pg_class ON pg_class.oid = confrelid
-            WHERE contype = 'f' AND conrelid = attrelid AND conkey = ARRAY[attnum]) AS refers_to,
-           attnotnull
+            WHERE contype = 'f' AND conrelid = attrelid AND conkey = ARRAY[attnum]) AS refers_to
     FROM layers JOIN pg_attribute USING (attnum) JOIN pg_type ON pg_type.oid = type
     WHERE attrelid = $1 AND typtype <> 'd' ORDER BY attnum
 """
@@ -93,7 +92,6 @@ class Column(NamedTuple):
     is_key: bool
     is_readable: bool
     refers_to: str | None = None  # the table of its foreign key
-    not_null: bool = False
     type: str | None = None  # as a policy knows it, beneath any domain
 
     @classmethod
