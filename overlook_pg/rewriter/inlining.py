@@ -14,7 +14,7 @@ from pglast.enums import JoinType, SetOperation, SubLinkType
 
 from overlook_core.errors import shown
 from overlook_pg.errors import LimitExceeded, OverlookError, UnknownColumn, UnsupportedQuery
-from overlook_pg.rewriter import refusals, tree
+from overlook_pg.rewriter import refusals, tree, windows
 from overlook_pg.rewriter.catalog import Catalog, Source
 from overlook_pg.rewriter.grammar import check_depth
 from overlook_pg.rewriter.scopes import Common, Field, Names, Scope, Table, output_name
@@ -50,6 +50,11 @@ class Inliner:
             case ast.SubLink():
                 select, _ = self._select(node.subselect, scope, node.subLinkType)
                 return tree.changed(node, testexpr=self._each(node.testexpr, scope), subselect=select)
+            case ast.FuncCall() if node.over and scope.rows and windows.covers_partition(node):
+                keys, around = list(self._each(node.over.partitionClause, scope) or ()), scope.chain()[1]
+                return windows.as_subquery(
+                    node, self._counted(scope.rows), keys, lambda each: self._select(each, around)[0]
+                )
             case ast.SelectStmt():
                 return cast(ast.Node, self._select(node, scope)[0])
             case ast.InsertStmt():
@@ -162,11 +167,11 @@ class Inliner:
         return is_summary(select, self._catalog)
 
     def _spans_rows(self, select: ast.SelectStmt) -> bool:
-        """Whether it has a window, or a function that makes several rows of one."""
+        """Whether it has a window that is no subquery, or a function that makes several rows of one."""
         return any(
-            isinstance(each, ast.WindowDef)
-            or (isinstance(each, ast.FuncCall) and self._catalog.function(each).returns_set)
+            (each.over and not windows.covers_partition(each)) or self._catalog.function(each).returns_set
             for each in tree.walk(*(select.targetList or ()), *(select.sortClause or ()), subqueries=False)
+            if isinstance(each, ast.FuncCall)
         )
 
     def _select(self, select: Any, scope: Scope, use: SubLinkType | None = None) -> tuple[Any, _Outputs]:
@@ -290,7 +295,7 @@ class Inliner:
             level.commons += commons.ctes
             level.is_recursive |= commons.recursive
         items, names = self._from(select, scope, level)
-        scope = scope.inner(names, is_flat=True)
+        scope = scope.inner(names, is_flat=True, rows=None if self._is_summary(select) else select)
         level.conditions.append(self._each(select.whereClause, scope))
         fields = []
         for target in select.targetList or ():

@@ -29,5 +29,5 @@ def rows_wanted(release: Release, mentioned: list[str], is_cut_short: bool) -> U
     if names:
         hint = f"Try: SELECT {tree.identifier(names[0])}, count(*) FROM {table} GROUP BY 1"
     if is_cut_short:
-        hint = f"Aggregate before any LIMIT, window, DISTINCT ON or UNION ALL. {hint}"
+        hint = f"Aggregate before any LIMIT, ordered window, DISTINCT ON or UNION ALL. {hint}"
     return UnsupportedQuery("the query asks for rows, and a release keeps only counts", hint)

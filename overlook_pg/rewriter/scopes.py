@@ -85,9 +85,10 @@ class Scope(NamedTuple):
     names: Names = Names()
     is_flat: bool = False
     commons: tuple[tuple[str, Common], ...] = ()
+    rows: ast.SelectStmt | None = None  # a flat SELECT that gives rows, not groups
 
-    def inner(self, names: Names, is_flat: bool) -> "Scope":
-        return Scope(self, names, is_flat, self.commons)
+    def inner(self, names: Names, is_flat: bool, rows: ast.SelectStmt | None = None) -> "Scope":
+        return Scope(self, names, is_flat, self.commons, rows)
 
     def with_common(self, name: str, common: Common) -> "Scope":
         return self._replace(commons=((name, common), *self.commons))

@@ -199,7 +199,7 @@ REFUSED = [
     ("SELECT count(*) FROM trips a JOIN trips b USING (km)", "0A000", "join"),
     ("SELECT count(*) FROM trips, trips AS b", "0A000", "join"),
     ("WITH t AS (DELETE FROM trips) SELECT count(*) FROM trips", "0A000", "only SELECT"),
-    ("SELECT count(*) OVER () FROM trips", "0A000", "window"),
+    ("SELECT rank() OVER () FROM trips", "0A000", "window"),
     ("SELECT count(*) INTO copy FROM trips", "0A000", "CREATE TABLE"),
     ("SELECT count(*) FROM trips FOR UPDATE", "0A000", "lock"),
     ("SELECT count(*) FROM ONLY trips", "0A000", "ONLY"),

@@ -29,6 +29,12 @@ ANSWERED = [
     "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 4) SELECT i, count(*)"
     " FROM n JOIN sales ON units < i GROUP BY 1",
     "SELECT count(id), count(s.id) FILTER (WHERE rush) FROM sales s",
+    "SELECT tier, count(*) FROM (SELECT *, avg(units) OVER (PARTITION BY region) AS mean FROM sales WHERE id"
+    " IS NOT NULL) t WHERE units > mean GROUP BY 1",
+    "SELECT (units - low) * 5 / (high - low), count(*) FROM (SELECT units, max(units) OVER () AS high,"
+    " min(units) OVER (ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING) AS low FROM sales) t"
+    " GROUP BY 1",
+    "SELECT DISTINCT region, count(*) OVER (PARTITION BY region), sum(price) OVER () FROM sales WHERE rush",
     # above it
     f"SELECT *, n / sum(n) OVER () AS share, rank() OVER (ORDER BY n DESC) FROM ({BY_REGION}) q",
     "SELECT tier, sum(count(*)) OVER w, lag(avg(units)) OVER w FROM sales"
@@ -162,6 +168,13 @@ REFUSED = [
     ("SELECT count(*) FROM (SELECT * FROM sales LIMIT 9) t", "0A000", "before any LIMIT"),
     ("SELECT count(*) FROM (SELECT units FROM sales UNION ALL SELECT 1) t", "0A000", "UNION ALL"),
     ("SELECT max(n) FROM (SELECT row_number() OVER () AS n FROM sales) t", "0A000", "window"),
+    ("SELECT max(n) FROM (SELECT count(*) OVER (ORDER BY sold) AS n FROM sales) t", "0A000", "window"),
+    (
+        "SELECT max(n) FROM (SELECT count(*) OVER (ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING"
+        " EXCLUDE CURRENT ROW) AS n FROM sales) t",
+        "0A000",
+        "window",
+    ),
     ("SELECT count(*) FROM (SELECT generate_series(1, units) FROM sales) t", "0A000", "asks for rows"),
     ("SELECT * FROM sales WHERE units = 5", "0A000", "asks for rows"),
     ("SELECT DISTINCT ON (tier) tier, units FROM sales", "0A000", "asks for rows"),
