@@ -126,8 +126,8 @@ BEGIN
         RAISE USING ERRCODE = 'OV006',
             MESSAGE = format('the query tells apart %s combinations of cells, more than the limit of %s',
                 to_char(combinations, 'FM999,999,999,999,999,999,999,999'), to_char(most, 'FM9,999,999,999')),
-            HINT = 'Group into wider buckets, narrow the conditions, or coarsen the columns that share an expression: '
-                'a / 10 > b / 10 takes a hundredth of what a > b does.';
+            HINT = 'Group into wider buckets, narrow the conditions, or ask for fewer aggregates at a time. '
+                'Coarsen columns that share an expression: a / 10 > b / 10 takes a hundredth of what a > b does.';
     END IF;
     RETURN true;
 END

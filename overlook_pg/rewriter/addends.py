@@ -10,10 +10,10 @@ from pglast import ast
 from pglast.enums import A_Expr_Kind
 
 from overlook_pg.rewriter import tree
-from overlook_pg.rewriter.columns import FLOATS, NUMBERS
+from overlook_pg.rewriter.columns import NUMBERS
 from overlook_pg.rewriter.probe import UNKNOWN
 from overlook_pg.rewriter.question import Question
-from overlook_pg.rewriter.scaling import line_of
+from overlook_pg.rewriter.scaling import factors, line_of
 
 _FEW_COMBINATIONS = 50_000  # are listed, since that gives a narrower interval
 
@@ -45,23 +45,16 @@ def _terms(node: Any, question: Question) -> list[ast.Node]:
     sign = tree.builtin(node.name) if is_operator else None
     if sign in ("+", "-") and len(operands) == 2:
         left, right = (
-            [
-                term if type_of(each) == kind else tree.expression(f"value::{kind}", value=term)
-                for term in _terms(each, question)
-            ]
+            [tree.expression(f"value::{kind}", value=term) for term in _terms(each, question)]
+            if type_of(each) != kind or isinstance(each, ast.A_Const)  # a minus would merge with a constant
+            else _terms(each, question)
             for each in operands
         )
         return [*left, *(tree.expression("-value", value=each) if sign == "-" else each for each in right)]
     varying, *others = (each for each in operands if question.names_in(each))
-    keeps_fractions = kind in ("numeric", *FLOATS) and varying is operands[0]
-    is_cast = not is_operator and not node.typeName.typmods
-    if others or not (sign in ("*", "+", "-") or (keeps_fractions and (sign == "/" or is_cast))):
+    if others or not any(each is varying for each in factors(node, question)):
         return [node]
-    return [_with_operand(node, varying, term) for term in _terms(varying, question)]
-
-
-def _with_operand(node: ast.Node, old: ast.Node, new: ast.Node) -> ast.Node:
-    return tree.map_operands(node, lambda each: new if each is old else each)
+    return [tree.with_operand(node, varying, term) for term in _terms(varying, question)]
 
 
 def _is_worth_it(terms: list[ast.Node], question: Question) -> bool:

@@ -14,7 +14,7 @@ from overlook_pg.rewriter.catalog import AGGREGATES
 from overlook_pg.rewriter.columns import FLOATS, NUMBERS, TIMES, Column
 from overlook_pg.rewriter.probe import CLOCK, UNKNOWN
 from overlook_pg.rewriter.question import Question
-from overlook_pg.rewriter.scaling import Line, line_of
+from overlook_pg.rewriter.scaling import Line, line_of, weighted_measure
 
 _FUNCTIONS = {
     **dict.fromkeys(["min", "max", "bool_and", "bool_or", "every", "any_value"], "first"),
@@ -28,8 +28,8 @@ COUNTS = ("count", "presence")
 
 @dataclass(frozen=True)
 class Aggregate:
-    """Of the rows that meet `condition`. It takes `line` from the server's cells or measure, or else `value`
-    from each combination of cells."""
+    """Of the rows that meet `condition`. It takes `line` from the server's cells or measure, or `value`
+    from each combination of cells, or the product of both."""
 
     function: str  # as the server knows it
     call: Any = None
@@ -151,6 +151,8 @@ def _aggregate_of(call: Any, question: Question) -> Aggregate:
         if not line.column.cells and function not in ("sum", "avg"):
             raise refusals.unknown_column(line.column.name, question.release)
         return replace(found, line=line)
+    if function in ("sum", "avg") and (weighted := weighted_measure(argument, question)):
+        return replace(found, line=weighted[0], value=weighted[1])
     return replace(found, value=argument)
 
 

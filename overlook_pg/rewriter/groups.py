@@ -130,7 +130,7 @@ class Groups:
 
     def _sole_column(self, aggregate: Aggregate) -> Column | None:
         """Of an argument whose classes the server can cross with the groups, so that SQL need not."""
-        is_number = aggregate.value and not aggregate.is_sorted
+        is_number = aggregate.value and not aggregate.is_sorted and not aggregate.line
         return self._question.only_column(aggregate.number()) if is_number else None
 
     def _argument_apart(self, aggregate: Aggregate, column: Column, with_ends: bool) -> dict[str, int]:
@@ -281,9 +281,8 @@ class Groups:
             )
             outputs += [f"{value} AS _a{place}", f"{doubt} IS NOT DISTINCT FROM 'True' AS _doubt{place}"]
             if place in self._ends:
-                columns = (
-                    [aggregate.line.column] if aggregate.line else self._question.columns_in(aggregate.value)
-                )
+                columns = self._question.columns_in(aggregate.value)
+                columns += [aggregate.line.column] if aggregate.line else []
                 is_endless = any(column.is_endless for column in columns)
                 outputs.append(f"{aggregate.end(low, value, is_endless)} AS _ci_low{place}")
                 outputs.append(f"{aggregate.end(high, value, is_endless)} AS _ci_high{place}")

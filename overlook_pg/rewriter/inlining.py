@@ -268,6 +268,8 @@ class Inliner:
             if level.commons
             else None,
         )
+        if level.source and len(outputs) < len(fields):
+            level.source.notices.append("* stands for the published columns only. The source has others.")
         return self._as_groups(flat, use), names
 
     def _as_groups(self, select: Any, use: SubLinkType | None) -> Any:

@@ -10,7 +10,9 @@ def unknown_column(name: str, release: Release) -> UnknownColumn:
     column = release.columns.get(name)
     if column and column.is_measure:
         message = f"{shown(name)} is only a measure of the release {shown(release.name)}: it has no cells"
-        return UnknownColumn(message, "It has sum, avg and count, also under a cast or a change of units.")
+        return UnknownColumn(
+            message, "It has sum, avg and count, also under a cast, a change of units or a factor."
+        )
     if column:
         hint = "Of this one, only count(DISTINCT ...) was published."
     else:

@@ -1,6 +1,6 @@
 """Expressions that only scale something: a column inside an aggregate, or an aggregate in the output."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from pglast import ast
@@ -8,6 +8,7 @@ from pglast.enums import A_Expr_Kind
 
 from overlook_pg.rewriter import tree
 from overlook_pg.rewriter.columns import FLOATS, INTEGERS, NUMBERS, Column
+from overlook_pg.rewriter.probe import UNKNOWN
 from overlook_pg.rewriter.question import Question
 
 _NUMBER_TYPES = ("int4", "int8", "numeric", "float4", "float8")
@@ -63,6 +64,44 @@ def line_of(node: Any, question: Question) -> Line | None:
     return None
 
 
+def weighted_measure(node: ast.Node, question: Question) -> tuple[Line, ast.Node] | None:
+    """For `price * quantity`: a measure, and what other columns multiply it by.
+
+    Of two measures it takes the one whose cells would serve worse.
+    """
+    found = (
+        each for each in _factorings(node, question) if each[0].column.name not in question.names_in(each[1])
+    )
+    return max(
+        found,
+        key=lambda each: (not each[0].column.cells, each[0].column.is_wide, each[0].column.cells),
+        default=None,
+    )
+
+
+def _factorings(node: Any, question: Question) -> Iterator[tuple[Line, ast.Node]]:
+    is_operator = isinstance(node, ast.A_Expr) and node.kind == A_Expr_Kind.AEXPR_OP
+    if line := line_of(node, question):
+        if line.column.is_measure:
+            yield line, tree.expression(f"1::{question.probe.type_of(node)}")
+    elif is_operator or isinstance(node, ast.TypeCast):
+        for factor in factors(node, question):
+            for line, weight in _factorings(factor, question):
+                yield line, tree.with_operand(node, factor, weight)
+
+
+def factors(node: Any, question: Question) -> list[ast.Node]:
+    """The operands to which an operator or a cast is proportional."""
+    operands, kind = tree.operands(node), question.probe.type_of(node)
+    if kind not in NUMBERS or not {*map(question.probe.type_of, operands)} <= {*NUMBERS, UNKNOWN}:
+        return []
+    sign = tree.builtin(node.name) if isinstance(node, ast.A_Expr) else None
+    if sign == "*" or (sign == "-" and len(operands) == 1):
+        return operands
+    is_cast = isinstance(node, ast.TypeCast) and not (node.typeName and node.typeName.typmods)
+    return operands[:1] if kind not in INTEGERS and (sign == "/" or is_cast) else []
+
+
 def aggregate_under(node: ast.Node, is_aggregate: Callable[[ast.Node], bool]) -> ast.Node | None:
     """The aggregate in `round(100 * avg(x), 1)`. The whole never falls when the aggregate rises."""
     if is_aggregate(node):
@@ -81,7 +120,7 @@ def scaled_like(node: ast.Node, value: ast.Node) -> Any:
         # An end of the interval may have more digits than numeric(4, 2) holds.
         _, digits, *_ = (*node.typeName.typmods, 0)
         return tree.expression("round(value::numeric, digits)", value=inner, digits=digits)
-    return tree.map_operands(node, lambda each: inner if each is operand else each)
+    return tree.with_operand(node, operand, inner)
 
 
 def _scaled_operand(node: Any) -> ast.Node | None:

@@ -106,6 +106,12 @@ def map_operands(node: N, rule: Rule) -> N:
     return map_children(node, visit)
 
 
+def with_operand(node: N, old: ast.Node, new: ast.Node) -> N:
+    """In its first place only: both sides of `x * x` may be one node."""
+    waiting = {id(old): new}
+    return map_operands(node, lambda each: waiting.pop(id(each), each))
+
+
 def map_references(node: ast.Node, rule: Rule) -> Any:
     """Applies a rule to each column reference, in subqueries too."""
     if isinstance(node, ast.ColumnRef):

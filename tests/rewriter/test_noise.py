@@ -109,6 +109,7 @@ AGGREGATES = [
     "avg(x)",
     "avg(measured * 2 + 1)",
     "sum(x * flag::int)",
+    "avg(measured * (x - 9))",
     "stddev(x)",
     "percentile_cont(0.8) WITHIN GROUP (ORDER BY x)",
 ]

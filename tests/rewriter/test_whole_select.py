@@ -131,7 +131,12 @@ ANSWERED = [
     " sum(CASE WHEN rush THEN price ELSE 0::float8 END) FROM sales",
     "SELECT count(CASE WHEN rush THEN id END), count(CASE WHEN rush THEN price END),"
     " count(DISTINCT CASE WHEN region = 'east' THEN buyer END) FROM sales",
-    "SELECT tier, avg(units - rate), sum(rate - units + 1), sum(-(units + rate) * 2) FROM sales GROUP BY 1",
+    "SELECT tier, sum(price * units), avg(-(rate * (price + 1)) / 2), sum(price * rush::int) FROM sales"
+    " GROUP BY 1",
+    "SELECT coast, sum(price * (1 + tax)), avg(price::float8 / (rate + 1)) FROM sales"
+    " JOIN regions USING (region) GROUP BY 1",
+    "SELECT sum(units / (rate * 10 + 1)::int), sum((units * rate)::int), sum(units * units) FROM sales",
+    "SELECT tier, avg(units - rate), sum(rate - units - 0.5), sum(-(units + rate) * 2) FROM sales GROUP BY 1",
     "SELECT avg((units - extract(day FROM sold))::float8 / 60) FILTER (WHERE rush),"
     " sum((units - (sold - date '2022-01-01')) / 2), sum((units + rate)::int) FROM sales",
     "SELECT region, count(DISTINCT buyer), count(*) FROM sales GROUP BY ROLLUP (1)",
@@ -189,6 +194,7 @@ REFUSED = [
     ("SELECT count(*) FROM sales JOIN regions ON true WHERE region = 'a'", "42702", "ambiguous"),
     ("SELECT coast, count(*) FROM sales JOIN regions USING (region) GROUP BY tier", "42803", "GROUP BY"),
     ("SELECT sum(sum(units)) FROM sales", "42803", "another aggregate"),
+    ("SELECT sum(units / price) FROM sales", "OV004", "only a measure"),
     ("SELECT sum(price + units) FROM sales", "OV004", "only a measure"),
     ("SELECT count(CASE WHEN id > 3 THEN 1 END) FROM sales", "OV004", "did not publish"),
     ("SELECT max(price) FROM sales", "OV004", "only a measure"),
@@ -238,6 +244,14 @@ def test_refused(sales, query, sqlstate, piece):
     assert refusal.value.sqlstate == sqlstate
     assert piece in str(refusal.value)
     assert refusal.value.hint
+
+
+def test_distinct_rows_are_those_of_the_published_columns_and_say_so(db):
+    db.curator.execute("CREATE TABLE t AS SELECT n AS id, n % 2 AS x FROM generate_series(1, 9) AS n")
+    db.publish("t", "t", {"epsilon": 1e6, "columns": {"x": {"values": [0, 1]}}})
+    result = Client(db.analyst).sql("SELECT count(*) FROM (SELECT DISTINCT * FROM t) AS q")
+    assert result.rows == [(2,)]
+    assert "published columns only" in result.notices[0]
 
 
 def test_a_star_gives_the_published_columns_in_the_tables_order(sales):
@@ -315,6 +329,8 @@ TESTS = {
 }
 OF_ANY = ["count({})", "min({})", "max({})", "percentile_disc(0.4) WITHIN GROUP (ORDER BY {})"]
 OF_NUMBERS = [
+    "avg({0} * {0} - {0})",
+    "sum({0}::numeric / NULLIF({0}, 0) * 2)",
     "sum({})",
     "avg({} * 3)",
     "var_pop({})",

@@ -104,8 +104,8 @@ class _Aggregate:
         parts = []
         for batches, groups in self._work:
             some = groups[slice(*groups.searchsorted([start, start + _GROUPS_AT_ONCE]))]
-            for chosen, terms, which in batches.of(some, wanted):
-                parts.append((chosen, self._answered(batches.job, terms, which, len(chosen))))
+            for chosen, terms, held in batches.of(some, wanted):
+                parts.append((chosen, self._answered(batches.job, terms, held, len(chosen))))
         answers = _joined(parts)
         self._is_noisy = self._is_noisy or any(answers.is_noisy or ())
         column = self._release.layout.columns.get(str(self._asked.get("column", "")))
@@ -114,8 +114,7 @@ class _Aggregate:
         )
         return _as_cells(answers, column) if column and is_time else answers
 
-    def _answered(self, job: Job, terms: Terms, which: Ints, size: int) -> Answers:
-        held = job.held.part(which) if job.held else values.of_places(which)
+    def _answered(self, job: Job, terms: Terms, held: Values, size: int) -> Answers:
         ranks = held.floats if self._function in MEASURED else _ranks(held, self._asked)
         sums = Sums(job.estimates, terms, size, self._release.check_for_cancel)
         return FUNCTIONS[self._function](
@@ -159,14 +158,14 @@ class _Splitter:
     def _classes(self, terms: Terms) -> Ints:
         return terms.places[self._place] if self._place < len(terms.axes) else np.zeros_like(terms.groups)
 
-    def split(self, terms: Terms) -> tuple[Terms, Ints]:
-        """A term for each part of each term, and the own class of each."""
+    def split(self, terms: Terms) -> tuple[Terms, Ints, Ints]:
+        """A term for each part of each term, the own class of each, and how many parts each term has."""
         classes, place = self._classes(terms), slice(self._place, self._place + 1)
         lengths = self._firsts[classes + 1] - self._firsts[classes]
         parts = spread(self._firsts[classes], lengths)
         axes, places = list(terms.axes), [np.repeat(along, lengths) for along in terms.places]
         axes[place], places[place] = [self._axis], [parts]
-        return Terms(axes, np.repeat(terms.groups, lengths), places), self._labels[parts]
+        return Terms(axes, np.repeat(terms.groups, lengths), places), self._labels[parts], lengths
 
 
 class _Batches:
@@ -181,14 +180,20 @@ class _Batches:
         check_boxes(int(self._sizes.max(initial=0)), _MOST_TERMS)
         check_boxes(int(self._sizes.sum()), limits.QUERY_NODES)
 
-    def of(self, groups: Ints, wanted: Bools) -> Iterator[tuple[Ints, Terms, Ints]]:
-        """Some of the groups, their terms, and the place of each term's value."""
-        terms, firsts = self.job.terms, self._firsts
+    def of(self, groups: Ints, wanted: Bools) -> Iterator[tuple[Ints, Terms, Values]]:
+        """Some of the groups, their terms, and each term's value."""
+        job, terms, firsts = self.job, self.job.terms, self._firsts
         for chosen in self._split(groups, self._sizes[groups] * wanted[groups]):
             sizes = (firsts[chosen + 1] - firsts[chosen]) * wanted[chosen]
             which, owners = spread(firsts[chosen], sizes), np.repeat(np.arange(len(chosen)), sizes)
             part = Terms(terms.axes, owners, [each[which] for each in terms.places])
-            yield chosen, *(self._splitter.split(part) if self._splitter else (part, which))
+            part, own, lengths = self._splitter.split(part) if self._splitter else (part, which, 1)
+            held = job.held.part(own) if job.held else values.of_places(own)
+            yield (
+                chosen,
+                part,
+                held.times(job.weights.part(np.repeat(which, lengths))) if job.weights else held,
+            )
 
     def _split(self, groups: Ints, sizes: Ints) -> list[Ints]:
         """Groups that lie near each other go together, so that a batch needs few classes."""

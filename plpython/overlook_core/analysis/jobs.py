@@ -39,6 +39,7 @@ class Job(NamedTuple):
     own: Classes | None = None  # the classes of its argument, which split each term
     held: Values | None = None  # for each of those, or else for each term
     row: int = 1
+    weights: Values | None = None  # for each term, to multiply those of its own classes by
 
 
 class Jobs:
@@ -64,7 +65,7 @@ class Jobs:
         if "distinct" in aggregate:
             return list(self._distinct_jobs(str(aggregate["distinct"]), terms))
         if "column" in aggregate:
-            job = self._column_job(aggregate, terms)
+            job = self._column_job(aggregate, terms)._replace(weights=held)
         elif "argument" in aggregate:
             job = self._argument_job(aggregate, terms)
         else:

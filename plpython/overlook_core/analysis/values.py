@@ -29,6 +29,14 @@ class Values(NamedTuple):
     def part(self, which: Ints) -> "Values":
         return Values(self.whole[which], self.places, self.floats[which], self.lows[which], self.highs[which])
 
+    def times(self, other: "Values") -> "Values":
+        sizes = [int(np.abs(each.whole).max(initial=0)) + 1 for each in (self, other)]
+        kind = np.int64 if math.prod(sizes) < 2**62 else object
+        ends = np.array([mine * theirs for mine in self[3:] for theirs in other[3:]])
+        ends[np.isnan(ends)] = 0  # of 0 times no end
+        whole = self.whole.astype(kind) * other.whole.astype(kind)
+        return Values(whole, self.places + other.places, self.floats * other.floats, ends.min(0), ends.max(0))
+
     def scaled(self, offset: str, factor: str) -> "Values":
         """offset + factor * value."""
         if (offset, factor) == ("0", "1"):
