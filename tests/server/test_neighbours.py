@@ -218,6 +218,14 @@ def test_a_waiting_scan_heeds_the_analysts_timeouts(published):
             counts(analyst)
 
 
+def test_a_waiting_scan_ends_even_if_postgresql_has_lost_the_statements_timer(published):
+    migration(published).execute("LOCK s.t")
+    with refused("57014", "statement_timeout has passed"):  # set within a statement, it starts no timer
+        published.analyst.execute(
+            "DO $$ BEGIN SET LOCAL statement_timeout = '200ms'; PERFORM private_count('t'); END $$"
+        )
+
+
 def test_a_scan_leaves_the_analysts_lock_timeout_as_it_was(published):
     with published.analyst.transaction():
         published.analyst.execute("SET LOCAL lock_timeout = '7s'")
