@@ -195,6 +195,13 @@ def test_a_compact_chart_still_comes_with_its_facts(address, client):
     assert reply["distinct"]["count"] == client.distinct_count("flights", "dest").value
 
 
+def test_a_filtered_card_has_no_distinct_count_of_the_whole_release(address):
+    view = {"release": "flights", "x": "dest", "compact": True, "filter": {"origin": "JFK"}}
+    reply = httpx.post(f"{address}api/chart", json=view, trust_env=False, timeout=90).json()
+    assert "missing" in reply
+    assert "distinct" not in reply
+
+
 def test_a_refused_view_spares_the_others_in_its_request(address):
     views = [{"release": "flights", "x": name} for name in ("origin", "orgin", "month")]
     reply = httpx.post(f"{address}api/charts", json={"views": views}, trust_env=False, timeout=90).json()

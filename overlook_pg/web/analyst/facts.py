@@ -58,7 +58,8 @@ def of_column(client: Client, catalog: Catalog, name: str, filter: Filter) -> Fa
     others = {column: value for column, value in filter.items() if column != name}
     facts = {"missing": client.null_count(catalog.release, name, filter=others).to_dicts()[0]}
     distinct = _distinct(client, catalog, name, others)
-    return facts | ({"distinct": distinct} if distinct else {})
+    # Beside a filtered chart, the whole release's count would read as the filter's.
+    return facts | ({"distinct": distinct} if distinct and (distinct["by"] or not others) else {})
 
 
 def _outline(name: str, facts: Facts) -> Facts:
