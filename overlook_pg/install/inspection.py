@@ -1,6 +1,7 @@
 """What is installed, and how it differs from this package. Read-only, so it works on a standby."""
 
 from collections import Counter
+from functools import cache
 from typing import NamedTuple
 
 from overlook_pg.database import Connection, Installation, find_installation, require_installation
@@ -69,6 +70,7 @@ def _settings(assignments: list[str]) -> frozenset[str]:
     )
 
 
+@cache
 def _packaged_functions(api_schema: str) -> list[_Function]:
     from pglast import ast, parse_sql  # slow to import, and needed only here
 
