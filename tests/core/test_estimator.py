@@ -55,8 +55,13 @@ def test_working_in_parts_changes_nothing(shape, monkeypatch):
     assert (counts(release, *ranges) == at_once).all()
 
 
+@pytest.mark.parametrize(("cells", "levels"), [(64, 1), (105, 1), (144, 1), (200, 2)])
+def test_a_tree_is_chosen_only_where_it_gains_more_than_single_cells_lose(cells, levels):
+    assert layout_of(cells).columns["a"].tree.height == levels
+
+
 def test_it_is_unbiased():
-    layout, ranges = layout_of(100, epsilon=4), Ranges.between([0, 5, 6, 17, 55, 100])
+    layout, ranges = layout_of(200, epsilon=4), Ranges.between([0, 5, 6, 17, 55, 200])
     errors = np.array([counts(release_of(layout, seed), ranges) for seed in range(2000)])
     assert (abs(errors.mean(axis=0)) < 4 * errors.std(axis=0) / len(errors) ** 0.5).all()
 

@@ -10,6 +10,7 @@ from itertools import combinations_with_replacement, pairwise
 from overlook_core.policy.tree import Tree, flat_tree
 
 FLAT_CELLS = 64
+_NARROW_BUCKET = 3  # a level of such nodes would gain a seventh, and triple the error of one cell
 _SHARE_RESOLUTION = 32
 _ONE_PERIOD_WEIGHT = 2  # of its variance, where that of an all-time count is 1
 _BUCKET_WEIGHTS = {False: 2, True: 30}  # of a default bucket's variance, where a random range's is 1
@@ -54,10 +55,10 @@ def choose_tree(edges: Sequence[int], gaussian: bool = False, combined: bool = F
     A column that is `combined` with others has a root, and its buckets' error multiplies with theirs.
     """
     cells, buckets = edges[-1], len(edges) - 1
-    if cells <= FLAT_CELLS:
+    widest = max(end - start for start, end in pairwise(edges))
+    if cells <= FLAT_CELLS or (widest <= _NARROW_BUCKET and not combined):
         return flat_tree(cells)
     power, bucket_weight = 1 if gaussian else 2, _BUCKET_WEIGHTS[combined]
-    widest = max(end - start for start, end in pairwise(edges))
 
     def best_shares(fan_outs: tuple[int, ...]) -> list[float]:
         """The variance is the sum of cost / share^power, which is least for these shares."""
