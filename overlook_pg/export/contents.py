@@ -2,14 +2,14 @@
 
 import hashlib
 import math
-from collections.abc import Collection, Sequence
-from itertools import count
+from collections.abc import Sequence
 from typing import Any
 
 from psycopg.sql import NULL, SQL, Composable, Composed, Identifier, Literal
 
 from overlook_core import limits
 from overlook_core.errors import shown, suggestion
+from overlook_core.server.names import unused_name
 from overlook_pg.client import Client
 from overlook_pg.database import Connection, require_installation
 from overlook_pg.errors import InvalidArgument, UnknownColumn
@@ -181,7 +181,7 @@ class Contents:
         parts = []
         for name, bound in zip(columns, bounds, strict=True):
             kind = self._columns[name]["type"]
-            alias = _unused(name, [*reserved, *(other for other in columns if other != name)])
+            alias = unused_name(name, [*reserved, *(other for other in columns if other != name)])
             parts.append(SQL("{}::{} AS {}").format(bound, SQL(_TYPES.get(kind, kind)), Identifier(alias)))
         return SQL(", ").join(parts)
 
@@ -189,7 +189,7 @@ class Contents:
         return SQL(template).format(release=self._release, api=Identifier(self._api), **parts)
 
     def _add(self, suffix: str, query: Composable) -> None:
-        self.queries[_unused(_table_name(self._release, suffix), self.queries)] = query
+        self.queries[unused_name(_table_name(self._release, suffix), self.queries)] = query
 
 
 def _bounds(columns: Names) -> list[Composable]:
@@ -208,12 +208,6 @@ def _table_name(release: str, suffix: str) -> str:
     if len(name.encode()) > limits.NAME_BYTES:
         name = f"{_cut(release, 36)}_{_digest(release)}_{suffix}" if len(release.encode()) > 45 else name
     return name if len(name.encode()) <= limits.NAME_BYTES else f"{_cut(name, 54)}_{_digest(name)}"
-
-
-def _unused(name: str, taken: Collection[str]) -> str:
-    endings = (f"_{number}" if number > 1 else "" for number in count(1))
-    names = (_cut(name, limits.NAME_BYTES - len(ending)) + ending for ending in endings)
-    return next(each for each in names if each not in taken)
 
 
 def _cut(text: str, size: int) -> str:
