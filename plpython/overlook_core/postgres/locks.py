@@ -32,7 +32,7 @@ def attempt(work: Callable[[], object], patience: str = "1ms") -> bool:
             work()
             _set_timeout(usual)
     except Exception as error:
-        if (spi.server_error(error) or {}).get("sqlstate") != Busy.sqlstate:
+        if spi.sqlstate_of(error) != Busy.sqlstate:
             raise
         return False
     return True

@@ -147,7 +147,7 @@ class Source(NamedTuple):
         try:
             spi.run(f"SELECT {use} LIMIT 0")
         except Exception as error:
-            if (spi.server_error(error) or {}).get("sqlstate") not in _NO_OPERATOR:
+            if spi.sqlstate_of(error) not in _NO_OPERATOR:
                 raise
             (row,) = spi.query("SELECT format_type($1, NULL) AS name", ("oid", self.columns[name].base_oid))
             raise UnsupportedSource(

@@ -108,9 +108,14 @@ def server_error(error: BaseException) -> Row | None:
     }
 
 
+def sqlstate_of(error: BaseException) -> str:
+    """Empty for an error that PostgreSQL did not raise."""
+    return str((server_error(error) or {}).get("sqlstate", ""))
+
+
 def is_operational(error: BaseException) -> bool:
-    state = (server_error(error) or {}).get("sqlstate", "")
-    return bool(state.startswith(_OPERATIONAL_CLASSES) or state == _LOCK_NOT_AVAILABLE)
+    state = sqlstate_of(error)
+    return state.startswith(_OPERATIONAL_CLASSES) or state == _LOCK_NOT_AVAILABLE
 
 
 @contextmanager

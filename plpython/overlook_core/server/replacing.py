@@ -189,7 +189,7 @@ def _unless_in_use(work: Callable[[], object]) -> bool:
     try:
         return locks.attempt(work, locks.A_MOMENT)
     except Exception as error:
-        if (spi.server_error(error) or {}).get("sqlstate") != WouldBreak.sqlstate:
+        if spi.sqlstate_of(error) != WouldBreak.sqlstate:
             raise
         return False
 

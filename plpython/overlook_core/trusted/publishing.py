@@ -50,7 +50,7 @@ def _run(statement: str) -> spi.Row:
     try:
         return spi.run(statement)[0]
     except Exception as error:
-        if (spi.server_error(error) or {}).get("sqlstate") != _TOO_LARGE:
+        if spi.sqlstate_of(error) != _TOO_LARGE:
             raise
         raise LimitExceeded(
             "the counts are too large for PostgreSQL to hand over: the limit is 1 GB",
